@@ -1,0 +1,35 @@
+"""Rare-event simulation. The names in `__all__` are the public interface; the rest is private."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from rarebench import models, theory
+    from rarebench.estimation import estimate
+    from rarebench.models.kinds import Chain, Diffusion
+    from rarebench.simulation import simulate
+    from rarebench.summary import summarize
+
+__version__ = "0.1.0"
+__all__ = ["Chain", "Diffusion", "estimate", "models", "simulate", "summarize", "theory"]
+
+_HOMES = {
+    "Chain": "models.kinds",
+    "Diffusion": "models.kinds",
+    "estimate": "estimation",
+    "simulate": "simulation",
+    "summarize": "summary",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that the command line and the workflow start quickly.
+    if name in _HOMES:
+        return getattr(import_module(f"rarebench.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"rarebench.{name}")
+    raise AttributeError(f"module 'rarebench' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

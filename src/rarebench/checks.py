@@ -1,0 +1,64 @@
+"""Checks of users' arguments, with messages that name the argument and what it should be."""
+
+import difflib
+import inspect
+import math
+from collections.abc import Callable, Collection, Iterable
+from numbers import Integral, Real
+from typing import Any
+
+
+def number(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite, not {value}")
+    return float(value)
+
+
+def positive(name: str, value: Any) -> float:
+    if number(name, value) <= 0:
+        raise ValueError(f"{name} must be positive, not {value}")
+    return float(value)
+
+
+def whole(name: str, value: Any, least: int = 1) -> int:
+    """An integer, which may be written as a float such as 1e4."""
+    is_integer = isinstance(value, Integral) and not isinstance(value, bool)
+    if not (is_integer or number(name, value).is_integer()) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value}")
+    return int(value)
+
+
+def one_of(name: str, value: Any, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(f"unknown {name} {value!r}; {suggest(value, choices)}")
+    return value
+
+
+def suggest(value: Any, choices: Collection[str]) -> str:
+    if not choices:
+        return "there are none"
+    nearest = difflib.get_close_matches(str(value).lower(), choices, n=1)
+    guess = f"did you mean {nearest[0]!r}? " if nearest else ""
+    return f"{guess}{'Choose' if nearest else 'choose'} from {', '.join(choices)}"
+
+
+def function(name: str, value: Any, arguments: str) -> None:
+    """`value` can be called with the comma-separated `arguments`."""
+    if not callable(value):
+        raise TypeError(f"{name} must be a function of ({arguments}), not {value!r}")
+    try:
+        inspect.signature(value).bind(*arguments.split(", "))
+    except TypeError as error:
+        raise TypeError(f"{name} must take the arguments ({arguments}): {error}") from None
+    except ValueError:
+        pass  # some built-in functions have no signature
+
+
+def keywords(what: str, given: Iterable[str], target: Callable[..., Any], skip: int = 0) -> None:
+    """`target` takes all the `given` keywords after its first `skip` arguments."""
+    parameters = list(inspect.signature(target).parameters.values())[skip:]
+    if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
+        for name in given:
+            one_of(what, name, [parameter.name for parameter in parameters])

@@ -1,0 +1,113 @@
+"""The kinds of model. They describe a process and its rare event; the engine simulates them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rarebench import checks
+from rarebench.models.start import checked_start
+
+Function = Callable[..., Any]
+
+
+class Origin(NamedTuple):
+    """The call that made a catalogue model, by which the theory knows it."""
+
+    name: str
+    parameters: dict[str, Any]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model:
+    """A Markov process whose rare event is `score >= threshold`."""
+
+    start: Any
+    score: Function
+    threshold: float
+    horizon: float | None = None
+    stop: Function | None = None
+    monitor: str = "discrete"
+    max_steps: int = 10**7
+    # No argument, so a copy changed by `dataclasses.replace` loses the original's exact answer.
+    _origin: Origin | None = field(default=None, init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        self._set(
+            start=checked_start(self.start),
+            threshold=checks.number("threshold", self.threshold),
+            max_steps=checks.whole("max_steps", self.max_steps),
+        )
+        checks.function("score", self.score, "x, t")
+        if self.stop is not None:
+            checks.function("stop", self.stop, "x, t")
+        if self.horizon == np.inf:
+            self._set(horizon=None)
+        if self.horizon is None and self.stop is None:
+            raise ValueError("the paths would never end: give the model a horizon, a stop or both")
+        if self.horizon is None and self.monitor == "final":
+            raise ValueError('monitor="final" tests the score at the horizon: give a horizon')
+
+    def _set(self, **fields: Any) -> None:
+        for name, value in fields.items():
+            object.__setattr__(self, name, value)
+
+    @property
+    def dimension(self) -> int:
+        return self.start.shape[1] if isinstance(self.start, np.ndarray) else len(self.start)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Diffusion(Model):
+    """The Itô diffusion dX = drift(X, t) dt + diffusion(X, t) dW, stepped by Euler–Maruyama.
+
+    `diffusion` returns one sigma per coordinate, or the d rows of a d × m matrix. A path ends at
+    the `horizon`, or as a miss when `stop(x, t)` is true after a step. `monitor` is "continuous"
+    (crossings between steps count), "discrete" (only the steps) or "final" (only the horizon).
+    Without a horizon, a path that outlasts `max_steps` is an error.
+    """
+
+    drift: Function
+    diffusion: Function
+    dt: float
+    monitor: str = "continuous"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.function("drift", self.drift, "x, t")
+        checks.function("diffusion", self.diffusion, "x, t")
+        checks.one_of("monitor", self.monitor, ("continuous", "discrete", "final"))
+        self._set(dt=checks.positive("dt", self.dt))
+        if self.horizon is not None:
+            self._set(horizon=checks.positive("horizon", self.horizon))
+            if round(self.horizon / self.dt) < 1:
+                raise ValueError(
+                    f"the horizon {self.horizon} holds no step of dt = {self.dt}; shorten dt"
+                )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Chain(Model):
+    """The Markov chain x ← step(x, t, z, u), where t counts the steps taken.
+
+    Each step gets `normals` standard normals z and `uniforms` uniforms u in (0, 1). A path ends
+    after `horizon` steps, or as a miss when `stop(x, t)` is true after a step. `monitor` is
+    "discrete" (every step counts) or "final" (only the horizon). Without a horizon, a path that
+    outlasts `max_steps` is an error.
+    """
+
+    step: Function
+    normals: int = 0
+    uniforms: int = 0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.function("step", self.step, "x, t, z, u")
+        checks.one_of("monitor for a chain", self.monitor, ("discrete", "final"))
+        self._set(
+            normals=checks.whole("normals", self.normals, least=0),
+            uniforms=checks.whole("uniforms", self.uniforms, least=0),
+        )
+        if self.horizon is not None:
+            self._set(horizon=checks.whole("horizon", self.horizon))
