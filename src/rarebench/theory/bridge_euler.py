@@ -8,8 +8,7 @@ from numpy.polynomial import Polynomial
 from numpy.polynomial.legendre import leggauss
 from scipy.special import log_ndtr, logsumexp, ndtr
 
-TAIL = 25.0  # integrals leave out about e^−TAIL of their mass
-MOST_STEPS = 4000
+TAIL = 20.0  # integrals leave out about e^−TAIL of their mass
 PANEL, NODES = 5.0, 10  # a Gauss–Legendre panel's width, in units of √dt, and its nodes
 BAND = 4 * NODES  # the nodes that one step can reach
 
@@ -25,10 +24,12 @@ def log_final(barrier: float, dt: float) -> float:
 @lru_cache(maxsize=1024)
 def log_crossing(barrier: float, dt: float) -> float:
     """log P(some state is at or above the barrier), for a barrier above 0."""
-    if round(1 / dt) <= MOST_STEPS:
+    # Once B √dt is small, log P is nearly a polynomial in √dt. So a very fine chain is interpolated
+    # between coarser ones and continuous time, at a cost that does not grow with its steps.
+    most_steps = max(2000, 20 * barrier * barrier)
+    if round(1 / dt) <= 2 * most_steps:
         return _propagate(barrier, dt)
-    # Finer chains lie between coarser ones and continuous time, on a smooth curve in √dt.
-    dts = 2.0 ** np.arange(4) / MOST_STEPS
+    dts = 2.0 ** np.arange(4) / math.ceil(most_steps)
     known = [-2 * barrier * barrier, *(log_crossing(barrier, coarse) for coarse in dts)]
     curve = Polynomial.fit(np.sqrt([0, *dts]), known, deg=len(dts))
     return min(0.0, float(curve(math.sqrt(dt))))
@@ -46,8 +47,8 @@ def _propagate(barrier: float, dt: float) -> float:
     so nothing underflows however high the barrier is.
     """
     # Below the grid `clear` is taken as 1. That counts twice the paths which cross, fall so far and
-    # cross again: a share exp(−2 ((B + 2 depth)² − B²)) of those which cross.
-    depth = (math.hypot(barrier, math.sqrt(TAIL / 2)) - barrier) / 2 + 4 * math.sqrt(dt)
+    # cross again: a share exp(−2 ((B + depth)² − B²)) of those which cross.
+    depth = math.hypot(barrier, math.sqrt(TAIL / 2)) - barrier + 4 * math.sqrt(dt)
     panels = max(BAND // NODES, math.ceil(depth / (PANEL * math.sqrt(dt))))
     depth = panels * PANEL * math.sqrt(dt)
     below, weights = _gauss(panels, NODES)
