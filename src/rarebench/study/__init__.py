@@ -1,0 +1,1 @@
+"""Studies: study file → cells → batches of runs → runs.nc → summary → figures and tables."""

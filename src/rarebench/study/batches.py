@@ -1,0 +1,53 @@
+"""Cuts a study into batches, each the work of one job."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from rarebench.models.kinds import Model
+from rarebench.study.fingerprints import cell_keys, digest
+from rarebench.study.grid import Cell, Study
+
+
+class Piece(NamedTuple):
+    cell: Cell
+    key: str
+    replicates: range
+
+
+def cut(study: Study, job_seconds: float) -> dict[str, list[Piece]]:
+    """Batches of about `job_seconds` each, by a name that changes whenever their runs would."""
+    batches: list[list[Piece]] = []
+    room = 0.0
+    for piece, seconds in _pieces(study, job_seconds):
+        if seconds > room:
+            batches.append([])
+            room = job_seconds
+        batches[-1].append(piece)
+        room -= seconds
+    return {
+        digest(
+            [(piece.key, piece.replicates.start, piece.replicates.stop) for piece in batch]
+        ): batch
+        for batch in batches
+    }
+
+
+def _pieces(study: Study, job_seconds: float) -> Iterator[tuple[Piece, float]]:
+    for cell, key in cell_keys(study).items():
+        each = _guess_seconds(study.build(cell.model), cell)
+        parts = min(math.ceil(each * study.seeds / job_seconds), study.seeds)
+        for i in range(parts):
+            replicates = range(study.seeds * i // parts, study.seeds * (i + 1) // parts)
+            yield Piece(cell, key, replicates), each * len(replicates)
+
+
+def _guess_seconds(model: Model, cell: Cell) -> float:
+    """The rough time of one run. A bad guess makes jobs uneven, and changes no result."""
+    stages = 1 if cell.method.name == "crude" else 40
+    if cell.model.settings.get("scheme") == "exact":
+        path = 25e-9
+    else:
+        steps = model.horizon / getattr(model, "dt", 1) if model.horizon else 1000
+        path = 25e-9 + 1.5e-9 * model.dimension * steps / (1 if stages == 1 else 4)
+    return 5e-4 + stages * (80e-6 + cell.n * path)

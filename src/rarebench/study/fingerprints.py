@@ -1,0 +1,86 @@
+"""Digests of everything that a result depends on, so that a change to any of it is noticed."""
+
+import ast
+import hashlib
+import json
+from collections.abc import Iterable, Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from rarebench.study.grid import Cell, Study
+
+PACKAGE = Path(__file__).parents[1]
+NUMERICAL_LIBRARIES = ("llvmlite", "numba", "numpy", "scipy")
+# Under study/, only these files can change a stored run.
+SIMULATING = ("grid.py", "simulation.py", "storage.py")
+
+
+def digest(*values: Any) -> str:
+    return hashlib.sha256(json.dumps(values).encode()).hexdigest()[:20]
+
+
+def cell_keys(study: Study) -> dict[Cell, str]:
+    """A run is determined by its cell's key and its replicate, whichever study or job made it."""
+    sources = [
+        path
+        for path in PACKAGE.rglob("*.py")
+        if not path.is_relative_to(PACKAGE / "study") or path.name in SIMULATING
+    ]
+    library = digest(_contents(sources), [version(name) for name in NUMERICAL_LIBRARIES])
+    files = {
+        name: _contents(local_sources(study.path.parent / name.rpartition(":")[0]))
+        for name in {model.name for model in study.models if ":" in model.name}
+    }
+    return {
+        cell: digest(
+            library,
+            files.get(cell.model.name),
+            cell.model.identity,
+            cell.method.identity,
+            cell.n,
+            study.seed,
+        )
+        for cell in study.cells
+    }
+
+
+def analysis_key(study: Study) -> str:
+    """Stands for what the results depend on besides the runs."""
+    return digest(_contents([study.path, *(PACKAGE / "study").rglob("*.py")]))
+
+
+def local_sources(file: Path) -> set[Path]:
+    """The file, and the modules in its folder that it imports, directly or not."""
+    file = file.resolve()
+    found, waiting = set(), [file]
+    while waiting:
+        path = waiting.pop()
+        if path not in found and path.is_file():
+            found.add(path)
+            for module in _imports(path, file.parent):
+                waiting += [module.with_name(f"{module.name}.py"), module / "__init__.py"]
+    return found
+
+
+def _imports(path: Path, root: Path) -> Iterator[Path]:
+    """Where each module that the file imports would be if it were local, less its suffix."""
+    try:
+        tree = ast.parse(path.read_bytes())
+    except SyntaxError:
+        return  # whoever imports it will say so
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            base, names = root, [alias.name for alias in node.names]
+        elif isinstance(node, ast.ImportFrom):
+            base = path.parents[node.level - 1] if node.level else root
+            names = [f"{node.module or ''}.{alias.name}" for alias in node.names]
+        else:
+            continue
+        for parts in (name.split(".") for name in names):
+            yield from (base.joinpath(*parts[: i + 1]) for i in range(len(parts)))
+
+
+def _contents(paths: Iterable[Path]) -> list[str]:
+    # Without the paths, so that moving the checkout changes nothing.
+    return sorted(hashlib.sha256(path.read_bytes()).hexdigest() for path in paths)

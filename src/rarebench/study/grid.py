@@ -1,0 +1,108 @@
+"""Expands the content of a study file into its cells."""
+
+import inspect
+import itertools
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from rarebench.models.catalogue import CATALOGUE
+from rarebench.models.kinds import Model
+from rarebench.models.lookup import find_model
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A model with its parameters, or a method with its options."""
+
+    name: str
+    arguments: dict[str, Any]  # as written, which is how they are passed
+    defaults: dict[str, Any]
+
+    @cached_property
+    def settings(self) -> dict[str, Any]:
+        return _canonical(self.defaults | self.arguments)
+
+    @cached_property
+    def identity(self) -> str:
+        """The same for 4 and 4.0, and for a default whether or not it is written."""
+        return json.dumps([self.name, self.settings], sort_keys=True)
+
+    def __str__(self) -> str:
+        arguments = ", ".join(f"{name}={value}" for name, value in self.arguments.items())
+        return f"{self.name}({arguments})" if arguments else self.name
+
+
+@dataclass(frozen=True)
+class Cell:
+    model: Choice
+    method: Choice
+    n: int
+
+    def __str__(self) -> str:
+        return f"{self.method} on {self.model} with n={self.n}"
+
+
+class Study:
+    """The grid that a valid study file describes. `path` is that file."""
+
+    def __init__(self, content: Mapping[str, Any], path: Path) -> None:
+        self.path = path
+        self.name: str = content["name"]
+        self.seed = int(content.get("seed", 1))
+        self.seeds = int(content["seeds"])
+        self.paper: list[str] = axis(content.get("paper", []))
+        self.models = _distinct(c for entry in content["models"] for c in model_choices(entry))
+        self.methods = _distinct(c for entry in content["methods"] for c in method_choices(entry))
+        sizes = dict.fromkeys(int(n) for n in axis(content["n"]))
+        self.cells = [Cell(*cell) for cell in itertools.product(self.models, self.methods, sizes)]
+        self._built: dict[Choice, Model] = {}
+
+    def build(self, model: Choice) -> Model:
+        """One object for all the cells of a model, so that it is compiled once."""
+        if model not in self._built:
+            self._built[model] = find_model(model.name, model.arguments, self.path.parent)
+        return self._built[model]
+
+
+def axis(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def model_choices(entry: Mapping[str, Any]) -> Iterator[Choice]:
+    for name, arguments in _expand(entry):
+        known = inspect.signature(CATALOGUE[name]).parameters.values() if name in CATALOGUE else ()
+        yield Choice(name, arguments, {p.name: p.default for p in known if p.default != p.empty})
+
+
+def method_choices(entry: Mapping[str, Any]) -> Iterator[Choice]:
+    from rarebench.methods import default_options  # imports Numba
+
+    for name, arguments in _expand(entry):
+        yield Choice(name, arguments, default_options(name))
+
+
+def _expand(entry: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
+    for values in itertools.product(*map(axis, entry.values())):
+        arguments = dict(zip(entry, values, strict=True))
+        yield arguments.pop("name"), arguments
+
+
+def _distinct(choices: Iterator[Choice]) -> list[Choice]:
+    first: dict[str, Choice] = {}
+    for choice in choices:
+        first.setdefault(choice.identity, choice)
+    return list(first.values())
+
+
+def _canonical(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _canonical(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_canonical(item) for item in value]
+    if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53:
+        return int(value)
+    return value

@@ -1,0 +1,5 @@
+"""The figures and tables of the I2S paper, with the theory beside the measurements.
+
+D. Jacquemart-Tomi, J. Morio and F. Le Gland, "A combined importance splitting and sampling
+algorithm for rare event estimation", Proceedings of the 2013 Winter Simulation Conference.
+"""

@@ -1,0 +1,173 @@
+"""The style of the figures, and the parts that they share."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib import rc_context, ticker
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from rarebench.study import labels
+from rarebench.study.labels import Groups
+from rarebench.study.storage import atomic
+
+MAX_PANELS = 12
+# Series differ in marker too, for print in grey.
+MARKS = [
+    {"color": color, "marker": marker}
+    for color, marker in zip(
+        np.array(sns.color_palette("colorblind"))[[0, 3, 2, 4, 1, 9, 5, 7]], "os^DvPX*", strict=True
+    )
+]
+
+
+class Measure(NamedTuple):
+    """The columns of a quantity, of its band and of its theoretical value."""
+
+    title: str
+    value: str
+    low: str
+    high: str
+    theory: str
+
+
+RSTD = Measure("relative standard deviation", "rstd", "rstd_low", "rstd_high", "rstd_theory")
+
+
+@contextmanager
+def style() -> Iterator[None]:
+    own: Any = {
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.grid": True,
+        "grid.color": "0.92",
+        "legend.frameon": False,
+        "lines.markersize": 4.5,
+        "pdf.fonttype": 42,  # journals refuse the default, Type 3
+        "savefig.dpi": 200,
+        "text.parse_math": False,  # a user's dollar signs are text
+    }
+    with sns.axes_style("ticks"), sns.plotting_context("paper"), rc_context(own):
+        yield
+
+
+def save(figure: Figure, stem: Path) -> None:
+    for kind in ("png", "pdf"):
+        with atomic(stem.with_name(f"{stem.name}.{kind}")) as partial:
+            figure.savefig(partial, format=kind)
+        figure.set_layout_engine("none")  # the layout is half the cost, and need not be redone
+
+
+def panels(
+    groups: Groups, title: str, *, width: float = 3.4, height: float = 2.7, columns: int = 3
+) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
+    """A figure with a titled panel per group."""
+    title += omitted(len(groups), MAX_PANELS, "panels")
+    groups = groups[:MAX_PANELS]
+    rows = math.ceil(len(groups) / columns)
+    columns = math.ceil(len(groups) / rows)
+    size = (max(5.2, width * columns), height * rows + 1)
+    figure = Figure(figsize=size, layout="constrained")
+    figure.suptitle(labels.wrapped(title, int(13 * size[0])), fontsize="medium")
+    filled = []
+    for i, (label, table) in enumerate(groups, start=1):
+        axes = figure.add_subplot(rows, columns, i)
+        axes.set_title(labels.wrapped(label, 38), fontsize="medium")
+        filled.append((axes, table))
+    return figure, filled
+
+
+def omitted(count: int, limit: int, what: str) -> str:
+    return f" (the first {limit} of {count} {what})" if count > limit else ""
+
+
+def legend(figure: Figure, entries: dict[str, Any]) -> None:
+    texts = [labels.wrapped(text, 60) for text in entries]
+    longest = min(60, max(map(len, texts)))
+    columns = max(1, int(14 * figure.get_figwidth() / (longest + 8)))
+    rows = math.ceil(len(texts) / columns)
+    figure.set_figheight(figure.get_figheight() + 0.18 * (rows - 1))
+    figure.legend(entries.values(), texts, loc="outside lower center", ncols=-(-len(texts) // rows))
+
+
+def log_scale(axes: Axes, which: str, low: float, high: float) -> None:
+    """With plain numbers as labels, since the default ones are TeX."""
+    axes.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
+    axis = getattr(axes, f"{which}axis")
+    steps = (1,) if high > 300 * low else (1, 3) if high > 30 * low else (1, 2, 5)
+    narrow = high < 5 * low
+    axis.set_major_locator(
+        ticker.MaxNLocator(4 if which == "x" else 6) if narrow else ticker.LogLocator(subs=steps)
+    )
+    axis.set_major_formatter(lambda value, _: f"{value:g}".replace("e+0", "e").replace("e+", "e"))
+    axis.set_minor_locator(ticker.NullLocator())
+
+
+def curves(
+    table: pd.DataFrame,
+    x: str,
+    y: Measure,
+    *,
+    title: str = "",
+    x_title: str = "",
+    log_y: bool = False,
+) -> Figure:
+    """`y` against the column `x`, with a panel per model and n, and a series per method."""
+    along = "n" if x == "cost" else x
+    by_panel = [name for name in (*labels.model_columns(table), "n") if name != along]
+    by_series = [name for name in labels.method_columns(table) if name != along]
+    if labels.varying(table, [x]):
+        spread = table.groupby(by_panel, dropna=False)[x].transform("nunique")
+        table = table[spread >= min(2, spread.max())]  # a lone point makes no curve
+    series = labels.groups(table, by_series)
+    title = title or labels.shared(table, by_panel)
+    figure, filled = panels(
+        labels.groups(table, by_panel), title + omitted(len(series), len(MARKS), "methods")
+    )
+    for axes, cells in filled:
+        for (_, rows), marks in zip(series, MARKS, strict=False):
+            _curve(axes, cells[cells.index.isin(rows.index)].sort_values(x), x, y, marks)
+        axes.set(xlabel=x_title or x, ylabel=y.title)
+        low, high = cells[x].min(), cells[x].max()
+        if low > 0 and (along == "n" or high >= 30 * low):
+            log_scale(axes, "x", low / 1.25, high * 1.25)
+        shown = cells[[y.value, y.low, y.high, y.theory]]
+        low, high = cells[y.value].min(), shown.max(axis=None)
+        if low > 0 and (log_y or high >= 30 * low):
+            log_scale(axes, "y", shown[shown > low / 10].min(axis=None) / 1.1, high * 1.1)
+        else:
+            axes.set_ylim(bottom=0)
+
+    entries: dict[str, Any] = {
+        name: Line2D([], [], linestyle="", **marks)
+        for (name, _), marks in zip(series, MARKS, strict=False)
+    }
+    entries["95% bootstrap band"] = Patch(color="0.85")
+    if table[y.theory].notna().any():
+        entries["theory (large N)"] = Line2D([], [], color="0.3", linestyle="--")
+    legend(figure, entries)
+    return figure
+
+
+def _curve(axes: Axes, rows: pd.DataFrame, x: str, y: Measure, marks: dict[str, Any]) -> None:
+    color = marks["color"]
+    if rows[x].isna().all():  # a method without this option, as a level to compare with
+        for _, row in rows.dropna(subset=y.value).iterrows():
+            axes.axhspan(row[y.low], row[y.high], color=color, alpha=0.12, linewidth=0)
+            axes.axhline(row[y.theory], color=color, linestyle="--")
+            axes.axhline(row[y.value], markevery=[0], clip_on=False, linewidth=0.8, **marks)
+    elif len(rows) > 1:
+        axes.fill_between(rows[x], rows[y.low], rows[y.high], color=color, alpha=0.18, linewidth=0)
+        axes.plot(rows[x], rows[y.theory], color=color, linestyle="--")
+    else:
+        axes.vlines(rows[x], rows[y.low], rows[y.high], color=color, alpha=0.25, linewidth=6)
+        axes.plot(rows[x], rows[y.theory], color=color, marker="_", markersize=14)
+    axes.plot(rows[x], rows[y.value], linewidth=0.8 * rows[y.theory].isna().all(), **marks)

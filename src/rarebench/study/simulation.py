@@ -1,0 +1,50 @@
+"""Runs one batch."""
+
+import json
+
+import xarray as xr
+
+from rarebench.estimation import run_replicates
+from rarebench.study.batches import Piece
+from rarebench.study.document import StudyError
+from rarebench.study.grid import Study
+from rarebench.study.storage import provenance
+
+
+def simulate(study: Study, batch: list[Piece]) -> xr.Dataset:
+    """The batch's runs along `run`, each labelled with its cell's `key` and its `replicate`."""
+    parts, cells = [], {}
+    for cell, key, replicates in batch:
+        print(f"{cell}: replicates {replicates.start} to {replicates.stop - 1}", flush=True)
+        try:
+            runs = run_replicates(
+                study.build(cell.model),
+                cell.method.name,
+                cell.method.arguments,
+                n=cell.n,
+                replicates=replicates,
+                seed=study.seed,
+                threads=1,  # the jobs run in parallel instead
+            )
+        except (ValueError, TypeError) as error:
+            raise StudyError(f"{cell}: {error}") from error
+        labels = {"key": [key] * len(replicates), "replicate": list(replicates)}
+        runs = runs.drop_vars("replicate").rename_dims(replicate="run")
+        if "stage" in runs.dims:
+            runs = runs.assign_coords(stage=range(runs.sizes["stage"]))  # for `join_runs` to align
+        parts.append(runs.assign_coords({name: ("run", v) for name, v in labels.items()}))
+        cells[key] = {
+            "model": cell.model.name,
+            "parameters": cell.model.settings,
+            "method": cell.method.name,
+            "options": cell.method.settings,
+            "n": cell.n,
+        }
+    joined = join_runs(parts)
+    joined.attrs = provenance() | {"seed": study.seed, "cells": json.dumps(cells)}
+    return joined
+
+
+def join_runs(parts: list[xr.Dataset]) -> xr.Dataset:
+    """Pads with NaN the stages, and the variables, that only some parts have."""
+    return xr.concat(parts, "run", join="outer", data_vars="all", coords="minimal")
