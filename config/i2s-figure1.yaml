@@ -1,0 +1,15 @@
+# Figure 1 of the I2S paper: the rSTD against the barrier.
+name: i2s-figure1
+seed: 1
+seeds: 250
+n: 1000
+models:
+  - name: brownian_bridge
+    barrier: [1.5, 2, 2.5, 2.75, 3, 3.25, 3.5, 3.75, 4]
+methods:
+  - name: splitting
+    levels: equal
+  - name: i2s
+    levels: equal
+    alpha: 0.05
+paper: figure1

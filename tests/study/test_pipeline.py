@@ -1,0 +1,167 @@
+"""The real workflow, run by Snakemake in a folder of its own."""
+
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import rarebench as rb
+
+ROOT = Path(__file__).parents[2]
+# The tests of the reduced grid share one run of it, so they go to one worker.
+on_smoke = pytest.mark.xdist_group("smoke")
+
+MODEL = """\
+import rarebench as rb
+from constants import SIGMA
+
+def walk(n, note):
+    return rb.Chain(
+        step=lambda x, t, z, u: (x[0] + SIGMA * z[0],), normals=1, start=(0.0,), horizon=3,
+        score=lambda x, t: x[0], threshold=n,
+    )
+"""
+STUDY = r"""
+name: Étude 1
+seeds: 5
+n: 200
+models:
+  - name: my model.py:walk
+    n: 2
+    note: ['=1+1', '$\broken{$ | `touch x`']
+methods:
+  - name: crude
+"""
+
+
+def snakemake(folder, study, *config, cores=2, targets=()):
+    command = [sys.executable, "-m", "snakemake", *targets, "--snakefile", ROOT / "Snakefile"]
+    command += ["--cores", str(cores), "--config", f"study={study}", *config]
+    done = subprocess.run(
+        command, cwd=folder, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    )
+    logs = "".join(log.read_text() for log in folder.glob("results/*/logs/**/*.log"))
+    return done.returncode, done.stdout + logs
+
+
+def succeed(*arguments, **options):
+    code, output = snakemake(*arguments, **options)
+    assert code == 0, output
+    return output
+
+
+@pytest.fixture(scope="module")
+def smoke(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("smoke")
+    succeed(folder, ROOT / "config" / "smoke.yaml")
+    return folder / "results" / "smoke"
+
+
+@on_smoke
+def test_the_runs_open_with_their_grid_and_provenance(smoke):
+    runs = xr.load_dataset(smoke / "runs.nc")
+    assert runs.estimate.sizes == {"cell": 24, "replicate": 40}
+    assert {"model", "method", "n", "barrier", "alpha", "levels"} <= set(runs.cell.coords)
+    for path in smoke.rglob("*.nc"):
+        attrs = xr.load_dataset(path).attrs
+        assert (attrs["version"], attrs["format_version"], attrs["seed"]) == (rb.__version__, 1, 1)
+        assert attrs["cpu"]
+
+
+@on_smoke
+def test_the_summary_agrees_with_the_runs_and_the_theory(smoke):
+    table = pd.read_csv(smoke / "summary.csv")
+    estimates = xr.load_dataset(smoke / "runs.nc").estimate.values
+    spread = estimates.std(axis=1, ddof=1)
+    np.testing.assert_allclose(table["mean"], estimates.mean(axis=1))
+    np.testing.assert_allclose(table["mean"], xr.load_dataset(smoke / "summary.nc")["mean"])
+    np.testing.assert_allclose(table.rstd, spread / table["mean"])
+    np.testing.assert_allclose(table.variance_empirical, table.n * (spread / table.exact) ** 2)
+    assert (abs(table["mean"] - table.exact) < 4 * spread / np.sqrt(40)).all()
+
+    row = table.query("scheme == 'exact' and barrier == 2 and alpha == 0.05").iloc[0]
+    assert row.exact == pytest.approx(np.exp(-8))
+    assert row.variance_theory == pytest.approx(24.760, rel=1e-3)
+    assert table.query("scheme == 'euler'").variance_theory.isna().all()
+
+
+@on_smoke
+def test_every_figure_and_table_is_written(smoke):
+    figures = ["figure1", "figure2", "variance", "qq", "estimates"]
+    figures += [f"rstd_by_{axis}" for axis in ("cost", "n", "barrier", "alpha")]
+    for name in figures:
+        assert (smoke / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+        assert (smoke / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
+    for name in ["overview", "table1", "table1_match", "table2", "variance"]:
+        lines = (smoke / "tables" / f"{name}.md").read_text(encoding="utf-8").splitlines()
+        assert len(lines) - 4 == len(pd.read_csv(smoke / "tables" / f"{name}.csv")) > 0
+
+
+@on_smoke
+def test_the_tables_of_the_paper(smoke):
+    table2 = pd.read_csv(smoke / "tables" / "table2.csv").query("barrier == 2")
+    assert set(table2.query("method == 'splitting'").paper_mean) == {2.93e-4}
+    assert set(table2.query("alpha == 0.05").paper_rstd) == {0.092}
+    assert table2.query("alpha == 0.15").paper_mean.isna().all()
+
+    cell = "scheme == 'exact' and barrier == 2 and levels == 'equal'"
+    match = pd.read_csv(smoke / "tables" / "table1_match.csv").query(f"{cell} and alpha == 0.05")
+    cells = pd.read_csv(smoke / "summary.csv").query(cell).eval("v = n * rstd**2")
+    ratio = cells.query("method == 'splitting'").v.sum() / cells.query("alpha == 0.05").v.sum()
+    assert match.match.item() == pytest.approx(200 * ratio)
+    assert match.match_theory.item() == pytest.approx(200 * 28.817 / 24.760, rel=1e-3)
+
+
+@on_smoke
+def test_a_second_run_does_nothing(smoke):
+    assert "Nothing to be done" in succeed(smoke.parents[1], ROOT / "config" / "smoke.yaml")
+
+
+def test_a_users_study_follows_its_files(tmp_path):
+    folder = tmp_path / "it's $HOME; a {folder}"
+    folder.mkdir()
+    (folder / "my model.py").write_text(MODEL)
+    (folder / "constants.py").write_text("SIGMA = 1\n")
+    study = folder / "my study.yaml"
+    study.write_text(STUDY, encoding="utf-16")
+    results = tmp_path / "results" / "Étude 1"
+    only_runs = ["results/Étude 1/runs.nc"]
+
+    def runs():
+        return xr.load_dataset(results / "runs.nc").drop_vars("seconds")
+
+    succeed(tmp_path, study, "job_seconds=0.003")
+    assert len(list((results / "batches").iterdir())) == 2
+    table = pd.read_csv(results / "summary.csv")
+    assert list(table.note) == ["'=1+1", r"$\broken{$ | `touch x`"]
+    assert (list(table.n), list(table.model_n)) == ([200, 200], [2, 2])
+    assert table.exact.isna().all()
+    np.testing.assert_allclose(table.variance_empirical, 200 * table.rstd**2)
+    on_two_cores = runs()
+
+    succeed(tmp_path, study, cores=1, targets=only_runs)
+    assert len(list((results / "batches").iterdir())) == 1
+    xr.testing.assert_identical(runs(), on_two_cores)
+
+    (folder / "constants.py").write_text("SIGMA = 1e-3\n")
+    succeed(tmp_path, study, targets=only_runs)
+    assert (runs().estimate == 0).all() and (on_two_cores.estimate > 0).all()
+
+    (folder / "constants.py").write_text("SIGMA = float('nan')\n")
+    code, output = snakemake(tmp_path, study)
+    assert code != 0
+    assert "error: crude on my model.py:walk" in output
+    assert {path.name for path in results.iterdir()} == {"batches", "logs"}
+
+
+def test_a_faulty_study_starts_no_job(tmp_path):
+    (tmp_path / "study.yaml").write_text(STUDY.replace("seeds", "sedes"), encoding="utf-8")
+    code, output = snakemake(tmp_path, "study.yaml")
+    assert code == 2
+    assert "error: study.yaml, line 3: sedes: unknown key; did you mean 'seeds'?" in output
+    assert "Traceback" not in output
+    assert not (tmp_path / "results").exists()
