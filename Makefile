@@ -1,0 +1,39 @@
+# make          the paper's studies, into results/
+# make smoke    a reduced grid, into results/smoke/
+# make test     the tests
+# make lint     the style and type checks
+
+PYTHON ?= python3
+CORES ?= all
+
+# Relative paths only, so that the checkout's path may hold spaces.
+RUN := .venv/bin/python -m
+INSTALLED := .venv/.installed
+SNAKEMAKE := $(RUN) snakemake --cores $(CORES) --scheduler greedy --rerun-incomplete --show-failed-logs
+
+.PHONY: all smoke test lint install
+
+all: $(INSTALLED)
+	$(SNAKEMAKE)
+
+smoke: $(INSTALLED)
+	$(SNAKEMAKE) --config study=config/smoke.yaml
+
+test: $(INSTALLED)
+	$(RUN) pytest --numprocesses auto --dist loadgroup
+
+lint: $(INSTALLED)
+	$(RUN) ruff check .
+	$(RUN) ruff format --check .
+	$(RUN) mypy
+	.venv/bin/snakefmt --check Snakefile workflow
+
+install: $(INSTALLED)
+
+$(INSTALLED): pyproject.toml envs/constraints.txt
+	@test -x .venv/bin/pip || "$(PYTHON)" -c 'import sys; sys.exit(sys.version_info < (3, 11))' || { \
+		echo "rarebench needs Python 3.11 or later, but $(PYTHON) -V says: $$("$(PYTHON)" -V 2>&1)"; \
+		echo "Name another, as in: make PYTHON=python3.12"; exit 1; } >&2
+	test -x .venv/bin/pip || "$(PYTHON)" -m venv .venv
+	$(RUN) pip install --quiet --constraint envs/constraints.txt --editable ".[dev]"
+	touch $@

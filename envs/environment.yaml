@@ -1,0 +1,27 @@
+# An alternative to the .venv that make creates. From the top of the checkout:
+#   conda env create --file envs/environment.yaml
+#   conda activate rarebench
+#   pip install --no-deps --editable .
+name: rarebench
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - pip
+  - jsonschema
+  - llvmlite
+  - matplotlib-base
+  - netcdf4
+  - numba
+  - numpy>=2
+  - pandas
+  - psutil
+  - ruamel.yaml
+  - scipy
+  - seaborn
+  - snakemake-minimal>=9
+  - tabulate
+  - tqdm
+  - xarray
