@@ -111,3 +111,9 @@ class Chain(Model):
         )
         if self.horizon is not None:
             self._set(horizon=checks.whole("horizon", self.horizon))
+
+
+def check_model(model: Any) -> None:
+    if not isinstance(model, Model):
+        hint = "; call that function to make one" if callable(model) else ""
+        raise TypeError(f"model must be a Diffusion or a Chain, not {model!r}{hint}")

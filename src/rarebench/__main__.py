@@ -1,0 +1,5 @@
+import sys
+
+from rarebench.cli import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""How models are simulated. Methods use it through `Run`: advance particles, select among them."""

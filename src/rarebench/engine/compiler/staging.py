@@ -1,0 +1,162 @@
+"""Prepares a user's function for a kernel: traced if it can be, and by Numba if not."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from rarebench.engine.compiler import tables
+from rarebench.engine.compiler.branches import FAULT, without_branches
+from rarebench.engine.compiler.expression import Expr, Untraceable, cast, is_scalar
+from rarebench.engine.compiler.fallback import Foreign, compile_foreign
+from rarebench.engine.compiler.kernel import load
+from rarebench.engine.compiler.scope import Impure
+from rarebench.engine.compiler.tracing import is_deliberate, traceable
+
+Shape = tuple[int, ...]
+
+
+class _WrongShape(BaseException):
+    pass
+
+
+class Staged:
+    """A function that maps expressions to an expression, or to tuples of them.
+
+    It returns NaN wherever the user's function would raise. `example` is a call's arguments, and
+    `fits` says whether a result has a shape that `expected` describes.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        function: Callable[..., Any],
+        example: Sequence[Any],
+        fits: Callable[[Shape], bool] = lambda shape: shape == (),
+        expected: str = "one number",
+    ) -> None:
+        self.name, self.function, self._fits = name, function, fits
+        self.shape: Shape | None = None
+        self._foreign: Foreign | None = None
+        try:
+            self._prepare(example)
+        except _WrongShape as wrong:
+            raise ValueError(f"{name} must return {expected}, but it returns {wrong}") from None
+        except Impure as fault:
+            raise ValueError(
+                f"{name} {fault}. It must depend on its arguments alone: keep what changes in the "
+                "state x, and take randomness from the model's noise (z and u, in a chain)"
+            ) from None
+
+    def _prepare(self, example: Sequence[Any]) -> None:
+        symbols = _like(example, (load("a", row) for row in range(2**31)))
+        try:
+            first, second = self._trace(symbols), self._trace(symbols)
+        except tables.SideEffect:
+            raise Impure("changes a list, dict or object outside itself") from None
+        except (Untraceable, Exception) as obstacle:
+            self._foreign = self._compile(example, obstacle)
+        else:
+            if any(a is not b for a, b in zip(first, second, strict=True)):
+                raise Impure("gives different results for the same arguments")
+
+    def __call__(self, *args: Any) -> Any:
+        outputs = self._foreign(list(_flat(args))) if self._foreign else self._trace(args)
+        assert self.shape is not None
+        return np.array(outputs, object).reshape(self.shape).tolist()
+
+    def _trace(self, args: Sequence[Any]) -> list[Expr]:
+        function = traceable(self.function)
+        symbols = [tables.Tuple(map(cast, a)) if isinstance(a, tuple) else cast(a) for a in args]
+        raised: list[Exception] = []
+
+        def follow_one_path() -> Any:
+            try:
+                return tuple(self._checked(function(*symbols)))
+            except Exception as error:
+                if not is_deliberate(error):
+                    raise
+                raised.append(error)
+                return FAULT
+
+        outputs = without_branches(follow_one_path)
+        if outputs is FAULT:
+            raise raised[0]
+        return [output if isinstance(output, Expr) else cast(output) for output in outputs]
+
+    def _checked(self, result: Any) -> Iterator[Any]:
+        shape = _shape(result)
+        if shape is None or not self._fits(shape):
+            raise _WrongShape(_describe(result))
+        if self.shape not in (None, shape):
+            raise _WrongShape(f"shape {self.shape} on one branch and {shape} on another")
+        self.shape = shape
+        return _flat(result)
+
+    def _compile(self, example: Sequence[Any], obstacle: BaseException) -> Foreign:
+        try:
+            result = self.function(*example)
+        except Exception as error:
+            raise ValueError(
+                f"{self.name}{tuple(example)} raises {type(error).__name__}: {error}"
+            ) from error
+        self._checked(result)
+        assert self.shape is not None
+        try:
+            return compile_foreign(self.function, example, self.shape)
+        except Exception as error:
+            raise TypeError(
+                f"cannot compile {self.name}. It cannot be vectorised because "
+                f"{obstacle if isinstance(obstacle, Untraceable) else f'of {obstacle!r}'}, and "
+                f"Numba says: {_gist(error)}\nWrite it with arithmetic, `if`, loops, `math`, "
+                "NumPy's scalar functions and helper functions of the same kind."
+            ) from None
+
+
+def _flat(value: Any) -> Iterator[Any]:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if is_scalar(value):
+        yield value
+    else:
+        for entry in value:
+            yield from _flat(entry)
+
+
+def _like(example: Any, entries: Iterator[Expr]) -> Any:
+    return next(entries) if is_scalar(example) else tuple(_like(e, entries) for e in example)
+
+
+def _shape(value: Any) -> Shape | None:
+    """None for anything but a number, or nested sequences of numbers with equal lengths."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    if is_scalar(value):
+        return ()
+    if not isinstance(value, tuple | list):
+        return None
+    shapes = {_shape(entry) for entry in value} or {()}
+    inner = shapes.pop()
+    return None if shapes or inner is None else (len(value), *inner)
+
+
+def _describe(value: Any) -> str:
+    match _shape(value):
+        case ():
+            return "a bare number (a tuple of one needs its comma)"
+        case (length,):
+            return f"a sequence of length {length}"
+        case None if isinstance(value, tuple | list):
+            return "rows of unequal length, or entries that are no numbers"
+        case None:
+            return "None" if value is None else f"a {type(value).__name__}"
+        case shape:
+            return f"an array of shape {shape}"
+
+
+def _gist(error: Exception) -> str:
+    """The line of Numba's long report that names the cause."""
+    lines = re.sub(r"\x1b\[[0-9;]*m", "", str(error)).splitlines()
+    causes = (line.strip() for line in lines if line.strip() and "Failed in" not in line)
+    return next(causes, type(error).__name__)

@@ -1,0 +1,48 @@
+"""Says why a path failed, by calling the user's functions in plain Python where it did."""
+
+import itertools
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rarebench.engine.particles import CLOCK, ENDLESS, FATE, STATE
+
+if TYPE_CHECKING:
+    from rarebench.engine.process import Process
+
+_REMEDY = "Guard against such a state in the function, or end the path before it with stop"
+
+
+def explain_fault(process: "Process", particle: np.ndarray) -> ValueError:
+    x, t = tuple(particle[STATE:].tolist()), process.dynamics.plain_time(float(particle[CLOCK]))
+    if particle[FATE] == ENDLESS:
+        return ValueError(
+            f"a path never ends: after {process.model.max_steps} steps it is at x = {x}, and has "
+            "met neither stop nor the threshold. Give the model a horizon or a stop that every "
+            "path meets, or raise its max_steps"
+        )
+    remedy = _REMEDY
+    if max(map(abs, x)) > 1e100:
+        remedy = (
+            "The state has blown up: shorten dt if the model has one, or end the path with stop"
+        )
+
+    watchers = [process.score, process.importance, process.stop if particle[CLOCK] else None]
+    calls = ((staged, (x, t)) for staged in watchers if staged)
+    for staged, arguments in itertools.chain(calls, process.dynamics.plain_calls(x, t)):
+        call = f"{staged.name}{arguments}"
+        try:
+            with np.errstate(all="ignore"):
+                result = staged.function(*arguments)
+        except Exception as error:
+            return ValueError(
+                f"{call} raises {type(error).__name__}: {error}. Its value would be NaN or "
+                f"infinite. {remedy}"
+            )
+        may_be_infinite = staged is process.importance and result in (-math.inf, math.inf)
+        if np.iscomplexobj(result) or not (may_be_infinite or np.isfinite(result).all()):
+            return ValueError(f"{call} is {result}, but must not be NaN or infinite. {remedy}")
+    return ValueError(
+        f"the state became NaN or infinite in the step from x = {x}, t = {t}. {remedy}"
+    )

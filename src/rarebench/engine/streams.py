@@ -1,0 +1,69 @@
+"""Counter-based random streams, as expressions.
+
+Draw j of a stream is SplitMix64's hash (Steele, Lea and Flood, 2014) of its counter plus j times
+GAMMA. A path's counter is itself a draw: the particle's, from the stream of the key that its
+advance was given. So no number depends on lanes or threads, and a path can be replayed.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from rarebench.engine.compiler.elementary import (
+    ONE_BITS,
+    multiply_add,
+    polynomial,
+    split_exponent,
+)
+from rarebench.engine.compiler.expression import BITS, Expr, from_bits, sqrt, to_bits
+from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load
+
+GAMMA = np.uint64(0x9E3779B97F4A7C15)
+
+# Errors near 1e-14 are far below what any sample can show, so these are shorter than libm's.
+_log_series = polynomial(lambda k: -4 / (2 * k + 1), (0, 0.0295), 7)
+_sin_series = polynomial(lambda k: (-1) ** k / math.factorial(2 * k + 1), (0, 2.468), 7)
+_cos_series = polynomial(lambda k: (-1) ** k / math.factorial(2 * k), (0, 2.468), 8)
+
+
+def mix(z: Any) -> Any:
+    z = (z ^ z >> np.uint64(30)) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ z >> np.uint64(27)) * np.uint64(0x94D049BB133111EB)
+    return z ^ z >> np.uint64(31)
+
+
+def _one_to_two(bits: Expr) -> Expr:
+    return from_bits(bits >> 12 | ONE_BITS)
+
+
+class Stream:
+    """Hands out draws, and moves `counter` past them."""
+
+    def __init__(self, counter: Expr) -> None:
+        self.counter = counter
+
+    def bits(self) -> Expr:
+        self.counter += GAMMA
+        return mix(self.counter)
+
+    def uniform(self) -> Expr:
+        """The midpoint of one of 2⁵² equal cells of (0, 1)."""
+        return _one_to_two(self.bits()) - (1 - 2**-53)
+
+    def normal_pair(self) -> tuple[Expr, Expr]:
+        """Box–Muller on the right half of the circle, mirrored by a spare bit."""
+        k, m = split_exponent(self.uniform())
+        s = (m - 1) / (m + 1)
+        radius = sqrt(multiply_add(k, -2 * math.log(2), s * _log_series(s * s)))
+        bits = self.bits()
+        angle = multiply_add(_one_to_two(bits), math.pi, -1.5 * math.pi)
+        mirrored = from_bits(to_bits(radius) ^ bits << 63)
+        return mirrored * _cos_series(angle * angle), radius * angle * _sin_series(angle * angle)
+
+
+def normal_kernel() -> Kernel:
+    """From the counters in buffer a, writes a row of normals to b and another to c."""
+    stream = Stream(load("a", 0, BITS))
+    first, second = stream.normal_pair()
+    return compile_kernel({("a", 0): stream.counter, ("b", 0): first, ("c", 0): second})

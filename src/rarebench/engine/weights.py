@@ -1,0 +1,16 @@
+"""Sums of weights that are kept as logs, and so neither underflow nor overflow."""
+
+import math
+
+import numpy as np
+
+
+def log_sum(log_weights: np.ndarray) -> float:
+    """As SciPy's `logsumexp`, whose overhead would be most of a small run's time."""
+    top = float(log_weights.max(initial=-math.inf))
+    return top if top == -math.inf else top + math.log(np.exp(log_weights - top).sum())
+
+
+def shares(log_weights: np.ndarray) -> np.ndarray:
+    weights = np.exp(log_weights - log_weights.max())
+    return weights / weights.sum()

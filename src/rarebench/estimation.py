@@ -1,0 +1,159 @@
+"""`estimate`: runs a method's replicates, and gathers them in a Dataset."""
+
+import math
+import secrets
+import warnings
+from collections.abc import Mapping
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from rarebench import __version__, checks
+from rarebench.engine import memory
+from rarebench.engine.threads import available_threads
+from rarebench.methods import METHODS, check_options, default_options
+from rarebench.methods.outcome import Estimator
+from rarebench.models.kinds import Model, check_model
+from rarebench.replication import Replicate, replicate_all
+
+DEFAULT_N = 10_000
+CONVINCING_STALLS = 10
+
+
+def estimate(
+    model: Model,
+    method: str = "auto",
+    *,
+    n: int = DEFAULT_N,
+    replicates: int = 1,
+    seed: int | None = None,
+    threads: int | None = None,
+    rtol: float | None = None,
+    **options: Any,
+) -> xr.Dataset:
+    """Estimates the probability of the model's rare event, in independent runs of n particles.
+
+    A replicate's numbers depend on the seed and its index alone. Without a seed, one is drawn and
+    recorded in the result's attributes. `options` go to the method: see docs/methods.md.
+    """
+    if rtol is not None:
+        raise ValueError("no method runs to a tolerance: leave rtol out, and set n and replicates")
+    n, count = checks.whole("n", n), checks.whole("replicates", replicates)
+    seed = secrets.randbits(63) if seed is None else checks.whole("seed", seed, least=0)
+    threads = available_threads() if threads is None else checks.whole("threads", threads)
+    memory.require(2000 * count, f"{count} replicates", "lower replicates")
+
+    done: list[Replicate] = []
+    with closing(_start(model, method, options, n, range(count), seed, threads)) as results:
+        for result in results:
+            done.append(result)
+            if len(done) == min(count, CONVINCING_STALLS):
+                _refuse_unreachable(done, model, options)
+    if all(result.outcome.log_estimate == -math.inf for result in done):
+        warnings.warn(
+            f"no path reached the threshold {model.threshold}, so the estimate 0 says little. If "
+            "it can be reached at all, raise n, or use splitting with adaptive or closer levels",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return _dataset(done, range(count), method, options, n, seed)
+
+
+def run_replicates(
+    model: Model,
+    method: str,
+    options: Mapping[str, Any],
+    *,
+    n: int,
+    replicates: range,
+    seed: int,
+    threads: int,
+) -> xr.Dataset:
+    """Some of `estimate`'s replicates, with no verdict that would depend on which ones."""
+    done = list(_start(model, method, options, n, replicates, seed, threads))
+    return _dataset(done, replicates, method, options, n, seed)
+
+
+def check_request(model: Model, method: str, options: Mapping[str, Any], n: int) -> Estimator:
+    """Checks and compiles everything, and simulates nothing."""
+    check_model(model)
+    check_options(method, options)
+    checks.whole("n", n)
+    return METHODS[method](model, **options)
+
+
+def _start(
+    model: Model,
+    method: str,
+    options: Mapping[str, Any],
+    n: int,
+    replicates: range,
+    seed: int,
+    threads: int,
+) -> Any:
+    estimator = check_request(model, method, options, n)
+    size = n * (160 + 24 * model.dimension)
+    room = memory.require(size, f"n = {n}", "lower n, and raise replicates in its place")
+    return replicate_all(estimator, n, replicates, seed, threads, at_once=room)
+
+
+def _refuse_unreachable(done: list[Replicate], model: Model, options: Mapping[str, Any]) -> None:
+    outcomes = [result.outcome for result in done]
+    stalls = [o.stalled_at for o in outcomes if o.stalled_at is not None]
+    if len(stalls) == len(done) and all(o.log_estimate == -math.inf for o in outcomes):
+        height = "importance" if options.get("importance") else "score"
+        raise ValueError(
+            f"the threshold {model.threshold} seems impossible to reach: no path got there, and "
+            f"the pilot stalled where the {height} is {max(stalls):.6g}. Check the threshold, the "
+            "horizon and stop. If it can be reached, raise n, or give an importance function "
+            "that rises by smaller steps on the way to the event"
+        )
+
+
+def _dataset(
+    done: list[Replicate],
+    indices: range,
+    method: str,
+    options: Mapping[str, Any],
+    n: int,
+    seed: int,
+) -> xr.Dataset:
+    outcomes = [result.outcome for result in done]
+    logs = {
+        "estimate": np.array([outcome.log_estimate for outcome in outcomes]),
+        "ci_low": np.array([outcome.interval.log_low for outcome in outcomes]),
+        "ci_high": np.array([outcome.interval.log_high for outcome in outcomes]),
+    }
+    columns = {
+        **{name: np.exp(values) for name, values in logs.items()},
+        **{f"log_{name}": values for name, values in logs.items()},
+        "status": np.array([outcome.interval.status for outcome in outcomes]),
+        "cost": np.array([result.cost for result in done]),
+        "seconds": np.array([result.seconds for result in done]),
+    }
+    variables: dict[str, Any] = {name: ("replicate", values) for name, values in columns.items()}
+    for name, (dims, _) in outcomes[0].records.items():
+        variables[name] = (("replicate", *dims), _padded([o.records[name][1] for o in outcomes]))
+    settings = {"method": method, "n": n, "seed": seed, **default_options(method), **options}
+    if settings.get("potential"):
+        del settings["alpha"]
+    attrs = {name: _attribute(value) for name, value in settings.items() if value is not None}
+    return xr.Dataset(variables, {"replicate": indices}, {**attrs, "version": __version__})
+
+
+def _padded(arrays: list[np.ndarray]) -> np.ndarray:
+    stack = np.full((len(arrays), *np.max([array.shape for array in arrays], axis=0)), math.nan)
+    for layer, array in zip(stack, arrays, strict=True):
+        layer[tuple(map(slice, array.shape))] = array
+    return stack
+
+
+def _attribute(value: Any) -> Any:
+    """The value in a form that NetCDF can hold."""
+    if callable(value):
+        return getattr(value, "__qualname__", type(value).__name__)
+    if isinstance(value, bool | np.bool_) or (isinstance(value, int) and value >= 2**63):
+        return str(value)
+    return np.asarray(value, float) if np.ndim(value) else value

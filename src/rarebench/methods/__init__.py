@@ -1,0 +1,36 @@
+"""The methods, a file each.
+
+A method is a function of a model and its options. It checks them, compiles what it needs, and
+returns the estimator: a function of a `Run` and n, which makes one replicate.
+"""
+
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from rarebench import checks
+from rarebench.methods.crude import crude
+from rarebench.methods.i2s import i2s
+from rarebench.methods.outcome import Estimator
+from rarebench.methods.splitting import splitting
+from rarebench.models.kinds import Model
+
+
+def auto(model: Model) -> Estimator:
+    """The default: splitting with adaptive levels, which is crude when the event is not rare."""
+    return splitting(model)
+
+
+METHODS: dict[str, Callable[..., Estimator]] = {
+    method.__name__: method for method in (auto, crude, splitting, i2s)
+}
+
+
+def check_options(method: str, options: Iterable[str]) -> None:
+    checks.one_of("method", method, METHODS)
+    checks.keywords(f"option of {method}", options, METHODS[method], skip=1)
+
+
+def default_options(method: str) -> dict[str, Any]:
+    parameters = inspect.signature(METHODS[method]).parameters
+    return {name: parameter.default for name, parameter in list(parameters.items())[1:]}

@@ -1,0 +1,62 @@
+"""I2S: importance splitting and sampling (Jacquemart-Tomi, Morio and Le Gland, 2013)."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from rarebench import checks
+from rarebench.engine.bridge import fastest_process
+from rarebench.engine.particles import Particles
+from rarebench.engine.process import Process
+from rarebench.methods.fixed_effort import fixed_effort
+from rarebench.methods.levels import level_chooser
+from rarebench.methods.outcome import Estimator
+from rarebench.models.kinds import Function, Model
+
+LogPotential = Callable[[int, Particles], np.ndarray]
+PAPERS_ALPHA = 0.05
+
+
+def i2s(
+    model: Model,
+    *,
+    alpha: float = PAPERS_ALPHA,
+    potential: Function | None = None,
+    levels: str | Sequence[float] = "adaptive",
+    importance: Function | None = None,
+    resampling: str = "multinomial",
+    pilot: int | None = None,
+    success: float = 0.6,
+    entrances: bool = False,
+) -> Estimator:
+    """Splitting that favours early paths, by t^-alpha or a potential(k, x, t) of the user's."""
+    if checks.number("alpha", alpha) < 0:
+        raise ValueError(f"alpha must be 0 or more, not {alpha}")
+    if potential is not None and alpha != PAPERS_ALPHA:
+        raise ValueError("a potential takes the place of t^-alpha: give one or the other")
+    process = fastest_process(model, importance)
+    log_a = _power_law(process, alpha) if potential is None else _users(process, potential)
+    chooser = level_chooser(process, levels, pilot, success)
+    return fixed_effort(process, log_a, chooser, resampling, entrances)
+
+
+def _power_law(process: Process, alpha: float) -> LogPotential:
+    # A start above a level passes it at t = 0. Any positive a is unbiased, so bound it there.
+    return lambda k, passed: -alpha * np.log(np.maximum(passed.time, process.shortest_time))
+
+
+def _users(process: Process, potential: Function) -> LogPotential:
+    checks.function("potential", potential, "k, x, t")
+    evaluate = process.level_function("potential", potential)
+
+    def log_a(k: int, passed: Particles) -> np.ndarray:
+        a = evaluate(k, passed)
+        if len(faults := np.flatnonzero(~((a > 0) & (a < np.inf)))):
+            i = faults[0]
+            raise ValueError(
+                f"potential({k}, {tuple(passed.state[i].tolist())}, {passed.time[i]}) is {a[i]}, "
+                "but must be positive and finite; bound it with min and max"
+            )
+        return np.log(a)
+
+    return log_a

@@ -1,0 +1,118 @@
+"""The levels of a splitting method: given, equal, or placed by a pilot.
+
+They are returned without the last one, which is always the event itself.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rarebench import checks, theory
+from rarebench.engine.process import Process
+from rarebench.engine.run import Run
+
+MAX_LEVELS = 5000
+
+
+class Ladder(NamedTuple):
+    levels: list[float]
+    stalled_at: float | None = None  # the highest value seen by a pilot that got no further
+
+
+def level_chooser(
+    process: Process, levels: Any, pilot: int | None, success: float
+) -> Callable[[Run, int], Ladder]:
+    if pilot is not None:
+        pilot = checks.whole("pilot", pilot, least=2)
+    if not 0 < checks.number("success", success) < 1:
+        raise ValueError(f"success must lie strictly between 0 and 1, not {success}")
+    if not isinstance(levels, str):
+        fixed = _given(process, levels)
+    elif checks.one_of("levels", levels, ("adaptive", "equal")) == "equal":
+        fixed = _equal(process)
+    else:
+        return lambda run, n: _adaptive(run, process, n, pilot or _default_pilot(n), success)
+    return lambda run, n: Ladder(fixed)
+
+
+def _given(process: Process, levels: Any) -> list[float]:
+    if np.ndim(levels) != 1 or len(levels) == 0:
+        raise TypeError(f'levels must be "adaptive", "equal" or a list of numbers, not {levels!r}')
+    values = [checks.number(f"levels[{k}]", level) for k, level in enumerate(np.ravel(levels))]
+    threshold = process.model.threshold
+    if math.isclose(values[-1], threshold, rel_tol=1e-12):
+        ordered = values.copy()
+        values.pop()
+    elif process.importance:
+        ordered = values
+    else:
+        raise ValueError(f"levels must end at the threshold {threshold}, not at {values[-1]}")
+    for k in range(1, len(ordered)):
+        if ordered[k] <= ordered[k - 1]:
+            raise ValueError(
+                f"levels must be increasing, but {ordered[k]} follows {ordered[k - 1]}; "
+                "sort them and drop any repeats"
+            )
+    return values
+
+
+def _equal(process: Process) -> list[float]:
+    if process.importance:
+        raise ValueError('levels="equal" are levels of the score; with importance, use "adaptive"')
+    try:
+        return theory.equal_levels(process.model)[:-1].tolist()
+    except ValueError as error:
+        raise ValueError(f'levels="equal": {error}. Use "adaptive", or give the levels') from None
+
+
+def _default_pilot(n: int) -> int:
+    return min(max(100, n // 10), 10_000)
+
+
+def _adaptive(run: Run, process: Process, n: int, size: int, success: float) -> Ladder:
+    """A pilot that stalls is tried again with more particles, until it is as large as the run."""
+    largest = max(16 * size, n)
+    while (ladder := _pilot(run, process, size, success)).stalled_at is not None:
+        if size >= min(largest, 100_000):
+            return _extended(ladder, process)
+        size = min(4 * size, largest)
+    return ladder
+
+
+def _pilot(run: Run, process: Process, size: int, success: float) -> Ladder:
+    """Section 2.3 of the I2S paper: each level is a quantile of the maxima of paths from the last."""
+    top = math.inf if process.importance else process.model.threshold
+    particles = process.start(size, run.rng)
+    levels: list[float] = []
+    reached = float(particles.peak.min())
+    while len(levels) < MAX_LEVELS:
+        scouts, key = particles[np.arange(size)], run.new_key()
+        run.advance(process, scouts, exact_peaks=True, key=key)
+        maxima = np.sort(scouts.peak)
+        higher = maxima[maxima > reached]
+        if not len(higher):
+            break
+        # Tied maxima can hold the quantile at the last level: then take the next value up.
+        reached = float(max(maxima[int((1 - success) * size)], higher[0]))
+        if reached >= top:
+            return Ladder(levels)
+        levels.append(reached)
+        run.advance(process, particles, reached, key=key)  # the same paths, so some must pass
+        passed = particles.peak >= reached
+        hopeful = np.flatnonzero(passed & (particles.running | (particles.peak == math.inf)))
+        if not len(hopeful):
+            break
+        particles = particles[hopeful[run.select(np.zeros(len(hopeful)), size, "systematic")]]
+    return Ladder(levels, stalled_at=reached)
+
+
+def _extended(ladder: Ladder, process: Process) -> Ladder:
+    """Any levels keep the estimate unbiased, so go on at the pilot's usual pace."""
+    if process.importance or len(ladder.levels) < 2:
+        return ladder
+    last, threshold = ladder.levels[-1], process.model.threshold
+    count = min((threshold - last) / np.median(np.diff(ladder.levels)), len(ladder.levels))
+    rest = np.linspace(last, threshold, math.ceil(count) + 1)[1:-1]
+    return ladder._replace(levels=[*ladder.levels, *rest.tolist()])

@@ -1,0 +1,29 @@
+"""Multilevel splitting with a fixed effort of n paths per level."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rarebench.engine.bridge import fastest_process
+from rarebench.methods.fixed_effort import fixed_effort
+from rarebench.methods.levels import level_chooser
+from rarebench.methods.outcome import Estimator
+from rarebench.models.kinds import Function, Model
+
+
+def splitting(
+    model: Model,
+    *,
+    levels: str | Sequence[float] = "adaptive",
+    importance: Function | None = None,
+    resampling: str = "multinomial",
+    pilot: int | None = None,
+    success: float = 0.6,
+    entrances: bool = False,
+) -> Estimator:
+    """Multilevel splitting: the paths that reach a level are copied to try for the next."""
+    process = fastest_process(model, importance)
+    chooser = level_chooser(process, levels, pilot, success)
+    return fixed_effort(
+        process, lambda k, passed: np.zeros(len(passed)), chooser, resampling, entrances
+    )

@@ -1,0 +1,54 @@
+"""`summarize`: one estimate and one interval from many replicates."""
+
+import math
+
+import numpy as np
+import xarray as xr
+from scipy import special
+
+ENOUGH_RUNS = 10
+
+
+def summarize(runs: xr.Dataset) -> xr.Dataset:
+    """The mean of the replicates, with a 95% interval. Extinct runs count as zeros."""
+    if not isinstance(runs, xr.Dataset) or "log_estimate" not in runs:
+        raise TypeError("summarize takes the Dataset that estimate returns")
+    if runs["log_estimate"].ndim > 1 or runs["log_estimate"].size == 0:
+        raise ValueError("summarize takes the replicates of one cell; pick it with isel(cell=...)")
+    logs, lows, highs, statuses = (
+        np.atleast_1d(runs[name].values)
+        for name in ("log_estimate", "log_ci_low", "log_ci_high", "status")
+    )
+    count, top = len(logs), logs.max()
+    if count == 1:
+        return _scalars(logs[0], math.nan, lows[0], highs[0], str(statuses[0]))
+    if top == -math.inf:
+        return _scalars(top, math.nan, top, highs.min(), "extinct")
+
+    scaled = np.exp(logs - top)
+    log_mean, rstd = top + math.log(scaled.mean()), scaled.std(ddof=1) / scaled.mean()
+    effective_runs = scaled.sum() ** 2 / np.square(scaled).sum()
+    # On the log scale, since estimates are skewed to the right.
+    reach = special.stdtrit(count - 1, 0.975) * rstd / math.sqrt(count)
+    sound = statuses == "ok"
+    if (count < ENOUGH_RUNS or rstd == 0) and sound.any():  # a few runs can agree by chance
+        reach = max(reach, np.mean(highs[sound] - lows[sound]) / 2 / math.sqrt(count))
+    status = "ok" if sound.all() or effective_runs >= ENOUGH_RUNS else "few_runs"
+    return _scalars(
+        log_mean, rstd, log_mean - reach, min(log_mean + reach, max(log_mean, 0)), status
+    )
+
+
+def _scalars(log_mean: float, rstd: float, low: float, high: float, status: str) -> xr.Dataset:
+    return xr.Dataset(
+        {
+            "mean": math.exp(log_mean),
+            "log_mean": log_mean,
+            "rstd": rstd,
+            "ci_low": math.exp(low),
+            "ci_high": math.exp(high),
+            "log_ci_low": low,
+            "log_ci_high": high,
+            "status": status,
+        }
+    )
