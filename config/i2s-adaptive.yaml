@@ -1,16 +1,16 @@
-# Levels from a pilot run, as in section 2.3 of the I2S paper, beside equal levels.
+# Levels from a pilot run, as in section 2.3 of the I2S paper, on the grid of its Table 2.
 name: i2s-adaptive
 seed: 1
 seeds: 250
 n: 3000
 models:
   - name: brownian_bridge
-    barrier: [2, 3, 4]
+    barrier: [2, 2.8, 3.4, 4]
 methods:
   - name: splitting
-    levels: [equal, adaptive]
+    levels: adaptive
     pilot: 100
   - name: i2s
-    levels: [equal, adaptive]
+    levels: adaptive
     pilot: 100
     alpha: 0.05

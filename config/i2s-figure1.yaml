@@ -5,7 +5,7 @@ seeds: 250
 n: 1000
 models:
   - name: brownian_bridge
-    barrier: [1.5, 2, 2.5, 2.75, 3, 3.25, 3.5, 3.75, 4]
+    barrier: [2, 2.4, 2.8, 3.1, 3.4, 3.7, 4]
 methods:
   - name: splitting
     levels: equal

@@ -5,11 +5,11 @@ seeds: 250
 n: 1000
 models:
   - name: brownian_bridge
-    barrier: [2, 4]
+    barrier: [3, 4]
 methods:
   - name: splitting
     levels: equal
   - name: i2s
     levels: equal
-    alpha: [0, 0.025, 0.05, 0.075, 0.1, 0.125, 0.15, 0.175, 0.2, 0.225, 0.25, 0.275, 0.3]
+    alpha: [0, 0.05, 0.1, 0.15, 0.2, 0.225, 0.25, 0.275, 0.3]
 paper: figure2

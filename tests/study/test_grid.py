@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from rarebench.study import fingerprints
 from rarebench.study.batches import cut
-from rarebench.study.columns import grid_columns
+from rarebench.study.columns import grid_coordinates
 from rarebench.study.fingerprints import analysis_key, cell_keys, local_sources
 from rarebench.study.grid import Study
 
@@ -127,9 +127,11 @@ def test_a_parameter_gives_way_to_another_column_of_its_name():
         "models": [{"name": "m.py:f", **parameters}],
         "methods": [{"name": "i2s"}],
     }
-    columns = grid_columns(Study(content, Path("clash.yaml")), taken=["level"])
-    assert columns["alpha"] == (0.05, "option", False)
-    assert {name: c.values.item() for name, c in columns.items() if c.kind == "parameter"} == {
+    study = Study(content, Path("clash.yaml"))
+    assert grid_coordinates(study).level == 5
+    grid = grid_coordinates(study, taken=["level"])
+    assert (grid.n, grid.alpha) == (10, 0.05)
+    assert {name: grid[name].item() for name in grid.settings.split()[:6]} == {
         "model_model_n": 1,
         "model_alpha": 2,
         "model_mean": 3,

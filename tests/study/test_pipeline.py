@@ -91,8 +91,8 @@ def test_the_summary_agrees_with_the_runs_and_the_theory(smoke):
 
 @on_smoke
 def test_every_figure_and_table_is_written(smoke):
-    figures = ["figure1", "figure2", "variance", "qq", "estimates"]
-    figures += [f"rstd_by_{axis}" for axis in ("cost", "n", "barrier", "alpha")]
+    figures = ["figure1", "figure2", "variance", "qq", "estimates", "rstd"]
+    figures += [f"rstd_by_{axis}" for axis in ("n", "barrier", "alpha")]
     for name in figures:
         assert (smoke / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (smoke / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")

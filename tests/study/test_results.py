@@ -40,6 +40,19 @@ def test_a_cell_is_what_estimate_returns(load):
         np.testing.assert_array_equal(stored[name], direct[name], name)
 
 
+def test_an_option_may_name_a_function(load, tmp_path):
+    (tmp_path / "own.py").write_text("def early(k, x, t):\n    return 2 - t\n")
+    study = load(*ONE_CELL, ("[1, 1.5]", "1.5"), ("splitting", "i2s\n    potential: own.py:early"))
+    model = rb.models.brownian_bridge(1.5)
+    direct = rb.estimate(model, "i2s", n=100, replicates=6, seed=3, potential=lambda k, x, t: 2 - t)
+    runs, batches = run(study), set(cut(study, 20))
+    np.testing.assert_array_equal(runs.estimate[0], direct.estimate)
+    assert summarize_study(study, runs).variance_theory.isnull().all()
+
+    (tmp_path / "own.py").write_text("def early(k, x, t):\n    return 3 - t\n")
+    assert not batches & set(cut(study, 20))
+
+
 def test_a_missing_run_is_not_filled_in(load):
     study = load(*ONE_CELL)
     batches = [simulate(study, batch).isel(run=slice(1, None)) for batch in cut(study, 20).values()]
@@ -71,6 +84,18 @@ def test_a_study_with_no_spread_to_show(load, edit):
     table = cell_table(summarize_study(study, runs), runs.log_estimate.values)
     assert table.rstd.isna().all()
     assert [name for name, _ in generic_figures(table)] == ["estimates"]
+
+
+def test_an_infinite_theory_does_not_set_the_scale():
+    cells = pd.DataFrame([[1, 0.8, 1.5, np.inf], [0.5, 0, 0.6, 0.3]], columns=plotting.RSTD[1:])
+    assert plotting.extent(cells, plotting.RSTD) == (0.3, 1.5)
+
+
+def test_methods_of_unlike_cost_are_compared_by_cost(load):
+    study = load(*ONE_CELL, ("[1, 1.5]", "1.2"), ("name: splitting", "name: [crude, splitting]"))
+    runs = run(study)
+    table = cell_table(summarize_study(study, runs), runs.log_estimate.values)
+    assert [name for name, _ in generic_figures(table)] == ["estimates", "rstd", "rstd_by_cost"]
 
 
 def test_a_wide_study_says_what_its_figures_leave_out(load):

@@ -70,6 +70,7 @@ def test_a_legacy_code_page_is_refused(load):
         ("alpha", "alfa", r"line 11: methods\[1\].alfa: .*did you mean 'alpha'"),
         ("[0.05, 0.1]", "[]", r"line 11: methods\[1\].alpha: .*is empty"),
         ("alpha: [0.05, 0.1]", "levels: [[0.7, 0.2, 1]]", r"line 10: .*barrier=1\).*levels"),
+        ("alpha: [0.05, 0.1]", "levels: [0.5, 1]", r"line 10: .*write it \[\[1, 2\]\]"),
         ("alpha: [0.05, 0.1]", "entrances: true", r"line 11: .*use rb.estimate"),
         ("seed: 3", "paper: figure_1", r"line 2: paper: .*did you mean 'figure1'"),
         ("methods:\n  - name: splitting", "paper: qq\nmethods:", r"line 8: paper: needs"),

@@ -46,8 +46,8 @@ def _guess_seconds(model: Model, cell: Cell) -> float:
     """The rough time of one run. A bad guess makes jobs uneven, and changes no result."""
     stages = 1 if cell.method.name == "crude" else 40
     if cell.model.settings.get("scheme") == "exact":
-        path = 25e-9
+        path = 50e-9
     else:
         steps = model.horizon / getattr(model, "dt", 1) if model.horizon else 1000
-        path = 25e-9 + 1.5e-9 * model.dimension * steps / (1 if stages == 1 else 4)
+        path = 50e-9 + 2e-9 * model.dimension * steps / (1 if stages == 1 else 4)
     return 5e-4 + stages * (80e-6 + cell.n * path)

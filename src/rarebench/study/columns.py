@@ -1,10 +1,11 @@
-"""The grid as a table: a row per cell, a column per parameter and option."""
+"""The grid as columns over the cells, one per parameter and option."""
 
 import json
-from collections.abc import Collection, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Iterable
+from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from rarebench.study.grid import Choice, Study
 
@@ -14,34 +15,36 @@ STATISTICS = (
     *("log_exact", "log_mean", "log_ci_low", "log_ci_high", "rstd_low", "rstd_high"),
     *("variance_low", "variance_high", "variance_error"),
 )
-RESERVED = ("model", "method", "n", "cell", "key", "rstd_theory", "log_estimates", *STATISTICS)
+RESERVED = ("model", "method", "n", "cell", "rstd_theory", "log_estimates", *STATISTICS)
 
 
-class Column(NamedTuple):
-    values: np.ndarray
-    kind: str  # "parameter" or "option"
-    written: bool  # in the study file, and not left to its default everywhere
+def grid_coordinates(study: Study, taken: Iterable[Hashable] = ()) -> xr.Dataset:
+    """Coordinates on `cell`, under names that are not `taken`."""
+    used = {*RESERVED, *taken}
+    models, methods = [cell.model for cell in study.cells], [cell.method for cell in study.cells]
+    options = _columns(methods, "option", "method_", used)
+    settings = _columns(models, "parameter", "model_", used | set(options)) | options
+    fixed = {
+        "cell": np.arange(len(study.cells)),
+        "model": ("cell", [model.name for model in models]),
+        "method": ("cell", [method.name for method in methods]),
+        "n": ("cell", [cell.n for cell in study.cells]),
+    }
+    # NetCDF does not keep the order of coordinates.
+    return xr.Dataset(coords=fixed | settings, attrs={"settings": " ".join(settings)})
 
 
-def grid_columns(study: Study, taken: Collection[str]) -> dict[str, Column]:
-    """The parameters, then the options, under names that are not `taken`."""
-    taken = {*RESERVED, *taken}
-    options = _columns([cell.method for cell in study.cells], "option", "method_", taken)
-    models = [cell.model for cell in study.cells]
-    return _columns(models, "parameter", "model_", taken | set(options)) | options
-
-
-def _columns(choices: list[Choice], kind: str, prefix: str, taken: set[str]) -> dict[str, Column]:
-    written = {name: True for choice in choices for name in choice.arguments}
-    names = written | {name: name in written for choice in choices for name in choice.defaults}
-    columns: dict[str, Column] = {}
-    for name in names:
+def _columns(choices: list[Choice], kind: str, prefix: str, used: set[Hashable]) -> dict[str, Any]:
+    written = {name: "study" for choice in choices for name in choice.arguments}
+    sources = written | {n: written.get(n, "default") for c in choices for n in c.defaults}
+    columns: dict[str, Any] = {}
+    for name, source in sources.items():
         values = [choice.settings.get(name) for choice in choices]
         if any(value is not None for value in values):
             column = name
-            while column in taken or column in columns or (column != name and column in names):
+            while column in used or column in columns or (column != name and column in sources):
                 column = prefix + column
-            columns[column] = Column(_array(values), kind, name in written)
+            columns[column] = ("cell", _array(values), {"kind": kind, "source": source})
     return columns
 
 

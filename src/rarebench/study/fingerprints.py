@@ -4,11 +4,12 @@ import ast
 import hashlib
 import json
 from collections.abc import Iterable, Iterator
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from rarebench.study.grid import Cell, Study
+from rarebench.study.grid import Cell, Study, reference
 
 PACKAGE = Path(__file__).parents[1]
 NUMERICAL_LIBRARIES = ("llvmlite", "numba", "numpy", "scipy")
@@ -28,19 +29,18 @@ def cell_keys(study: Study) -> dict[Cell, str]:
         if not path.is_relative_to(PACKAGE / "study") or path.name in SIMULATING
     ]
     library = digest(_contents(sources), [version(name) for name in NUMERICAL_LIBRARIES])
-    files = {
-        name: _contents(local_sources(study.path.parent / name.rpartition(":")[0]))
-        for name in {model.name for model in study.models if ":" in model.name}
-    }
+
+    @cache
+    def contents(file: str) -> list[str]:
+        return _contents(local_sources(study.path.parent / file))
+
+    def code(*values: Any) -> list[list[str]]:
+        return sorted(contents(parts[0]) for value in values if (parts := reference(value)))
+
+    models = {model: digest(model.identity, code(model.name)) for model in study.models}
+    methods = {m: digest(m.identity, code(*m.arguments.values())) for m in study.methods}
     return {
-        cell: digest(
-            library,
-            files.get(cell.model.name),
-            cell.model.identity,
-            cell.method.identity,
-            cell.n,
-            study.seed,
-        )
+        cell: digest(library, models[cell.model], methods[cell.method], cell.n, study.seed)
         for cell in study.cells
     }
 

@@ -3,6 +3,7 @@
 import inspect
 import itertools
 import json
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,7 +12,7 @@ from typing import Any
 
 from rarebench.models.catalogue import CATALOGUE
 from rarebench.models.kinds import Model
-from rarebench.models.lookup import find_model
+from rarebench.models.lookup import _load, find_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +67,20 @@ class Study:
         if model not in self._built:
             self._built[model] = find_model(model.name, model.arguments, self.path.parent)
         return self._built[model]
+
+
+def reference(value: Any) -> tuple[str, str] | None:
+    """The two parts of `file.py:name`, if that is the form of the value."""
+    found = re.fullmatch(r"(.+):(\w+)", value) if isinstance(value, str) else None
+    return (found[1], found[2]) if found else None
+
+
+def resolved_options(method: Choice, folder: Path) -> dict[str, Any]:
+    """The options, with the function that each `file.py:name` stands for."""
+    return {
+        name: _load(folder / parts[0], parts[1]) if (parts := reference(value)) else value
+        for name, value in method.arguments.items()
+    }
 
 
 def axis(value: Any) -> list[Any]:

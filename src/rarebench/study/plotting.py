@@ -74,13 +74,15 @@ def panels(
     groups = groups[:MAX_PANELS]
     rows = math.ceil(len(groups) / columns)
     columns = math.ceil(len(groups) / rows)
-    size = (max(5.2, width * columns), height * rows + 1)
+    size = (max(5.8, width * columns), height * rows + 1)
     figure = Figure(figsize=size, layout="constrained")
     figure.suptitle(labels.wrapped(title, int(13 * size[0])), fontsize="medium")
     filled = []
     for i, (label, table) in enumerate(groups, start=1):
         axes = figure.add_subplot(rows, columns, i)
         axes.set_title(labels.wrapped(label, 38), fontsize="medium")
+        if len(table) and (table.extinct == table.seeds).all():
+            axes.text(0.5, 0.5, "every run is extinct", ha="center", transform=axes.transAxes)
         filled.append((axes, table))
     return figure, filled
 
@@ -98,6 +100,16 @@ def legend(figure: Figure, entries: dict[str, Any]) -> None:
     figure.legend(entries.values(), texts, loc="outside lower center", ncols=-(-len(texts) // rows))
 
 
+def extent(cells: pd.DataFrame, y: Measure) -> tuple[float, float]:
+    """The range to show. A band or a theory may be infinite, so they count only near the values."""
+    values = cells[y.value][np.isfinite(cells[y.value])]
+    if not values.max() > 0:
+        return 0, 1
+    shown = cells[list(y[1:])].to_numpy()
+    shown = shown[(shown >= values.min() / 10) & (shown <= values.max() * 10)]
+    return shown.min(), shown.max()
+
+
 def log_scale(axes: Axes, which: str, low: float, high: float) -> None:
     """With plain numbers as labels, since the default ones are TeX."""
     axes.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
@@ -105,7 +117,9 @@ def log_scale(axes: Axes, which: str, low: float, high: float) -> None:
     steps = (1,) if high > 300 * low else (1, 3) if high > 30 * low else (1, 2, 5)
     narrow = high < 5 * low
     axis.set_major_locator(
-        ticker.MaxNLocator(4 if which == "x" else 6) if narrow else ticker.LogLocator(subs=steps)
+        ticker.MaxNLocator(4 if which == "x" else 7, steps=[1, 2, 5, 10])
+        if narrow
+        else ticker.LogLocator(subs=steps)
     )
     axis.set_major_formatter(lambda value, _: f"{value:g}".replace("e+0", "e").replace("e+", "e"))
     axis.set_minor_locator(ticker.NullLocator())
@@ -124,6 +138,7 @@ def curves(
     along = "n" if x == "cost" else x
     by_panel = [name for name in (*labels.model_columns(table), "n") if name != along]
     by_series = [name for name in labels.method_columns(table) if name != along]
+    table = table[~np.isinf(table[x])]
     if labels.varying(table, [x]):
         spread = table.groupby(by_panel, dropna=False)[x].transform("nunique")
         table = table[spread >= min(2, spread.max())]  # a lone point makes no curve
@@ -139,12 +154,11 @@ def curves(
         low, high = cells[x].min(), cells[x].max()
         if low > 0 and (along == "n" or high >= 30 * low):
             log_scale(axes, "x", low / 1.25, high * 1.25)
-        shown = cells[[y.value, y.low, y.high, y.theory]]
-        low, high = cells[y.value].min(), shown.max(axis=None)
+        low, high = extent(cells, y)
         if low > 0 and (log_y or high >= 30 * low):
-            log_scale(axes, "y", shown[shown > low / 10].min(axis=None) / 1.1, high * 1.1)
+            log_scale(axes, "y", low / 1.1, high * 1.1)
         else:
-            axes.set_ylim(bottom=0)
+            axes.set_ylim(0, high * 1.05)
 
     entries: dict[str, Any] = {
         name: Line2D([], [], linestyle="", **marks)

@@ -7,12 +7,12 @@ import xarray as xr
 from rarebench.estimation import run_replicates
 from rarebench.study.batches import Piece
 from rarebench.study.document import StudyError
-from rarebench.study.grid import Study
+from rarebench.study.grid import Study, resolved_options
 from rarebench.study.storage import provenance
 
 
 def simulate(study: Study, batch: list[Piece]) -> xr.Dataset:
-    """The batch's runs along `run`, each labelled with its cell's `key` and its `replicate`."""
+    """The batch's runs along `run`, each labelled with its `cell_key` and its `replicate`."""
     parts, cells = [], {}
     for cell, key, replicates in batch:
         print(f"{cell}: replicates {replicates.start} to {replicates.stop - 1}", flush=True)
@@ -20,7 +20,7 @@ def simulate(study: Study, batch: list[Piece]) -> xr.Dataset:
             runs = run_replicates(
                 study.build(cell.model),
                 cell.method.name,
-                cell.method.arguments,
+                resolved_options(cell.method, study.path.parent),
                 n=cell.n,
                 replicates=replicates,
                 seed=study.seed,
@@ -28,7 +28,7 @@ def simulate(study: Study, batch: list[Piece]) -> xr.Dataset:
             )
         except (ValueError, TypeError) as error:
             raise StudyError(f"{cell}: {error}") from error
-        labels = {"key": [key] * len(replicates), "replicate": list(replicates)}
+        labels = {"cell_key": [key] * len(replicates), "replicate": list(replicates)}
         runs = runs.drop_vars("replicate").rename_dims(replicate="run")
         if "stage" in runs.dims:
             runs = runs.assign_coords(stage=range(runs.sizes["stage"]))  # for `join_runs` to align

@@ -9,7 +9,7 @@ import xarray as xr
 
 from rarebench import theory
 from rarebench.study import statistics
-from rarebench.study.columns import STATISTICS
+from rarebench.study.columns import STATISTICS, grid_coordinates
 from rarebench.study.grid import Choice, Study
 from rarebench.summary import summarize
 
@@ -29,10 +29,11 @@ def summarize_study(study: Study, runs: xr.Dataset) -> xr.Dataset:
         | {"variance_theory": variance(cell.model, cell.method)}
         for i, cell in enumerate(study.cells)
     ]
+    grid = grid_coordinates(study)
     return xr.Dataset(
         {name: ("cell", [row[name] for row in rows]) for name in STATISTICS},
-        coords=runs.cell.coords,
-        attrs=runs.attrs,
+        coords=grid.coords,
+        attrs=runs.attrs | grid.attrs,
     )
 
 

@@ -14,7 +14,7 @@ from rarebench.estimation import check_request
 from rarebench.methods import check_options
 from rarebench.models.lookup import find_model
 from rarebench.study.document import Document, read_document
-from rarebench.study.grid import Study, axis, method_choices, model_choices
+from rarebench.study.grid import Study, axis, method_choices, model_choices, resolved_options
 
 MAX_CELLS = 100_000
 MAX_RUNS = 10**8
@@ -92,7 +92,8 @@ def _check_cells(document: Document) -> None:
                 model = find_model(choice.name, choice.arguments, document.path.parent)
             for j, method in methods:
                 with _blame(document, "methods", j, prefix=f"{method} on {choice}: "):
-                    check_request(model, method.name, method.arguments, largest)
+                    options = resolved_options(method, document.path.parent)
+                    check_request(model, method.name, options, largest)
 
 
 @contextmanager
@@ -100,4 +101,6 @@ def _blame(document: Document, *key: str | int, prefix: str = "") -> Iterator[No
     try:
         yield
     except (ValueError, TypeError) as error:
-        raise document.error(key, f"{prefix}{error}") from None
+        wants_list = isinstance(error, TypeError) and "list" in str(error)
+        hint = ". A list is an axis of the grid; as one value, write it [[1, 2]]" * wants_list
+        raise document.error(key, f"{prefix}{error}{hint}") from None

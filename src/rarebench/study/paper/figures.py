@@ -12,6 +12,7 @@ from rarebench.study.plotting import MARKS, RSTD, Measure
 VARIANCE = Measure(
     "N · Var / P²", "variance_empirical", "variance_low", "variance_high", "variance_theory"
 )
+REACH = 6  # of the QQ plot, whose far outliers would flatten the rest
 
 
 def figure1(table: pd.DataFrame) -> Figure:
@@ -26,7 +27,9 @@ def figure2(table: pd.DataFrame) -> Figure:
 
 def variance(table: pd.DataFrame) -> Figure:
     table = _in_symbols(table)
-    return plotting.curves(table, "n", VARIANCE, title=_title(table), x_title="particles N")
+    return plotting.curves(
+        table, "n", VARIANCE, title=_title(table), x_title="particles N", log_y=True
+    )
 
 
 def qq(table: pd.DataFrame) -> Figure:
@@ -39,12 +42,17 @@ def qq(table: pd.DataFrame) -> Figure:
     figure, filled = plotting.panels(groups or [("no cell has a theory", table[:0])], _title(table))
     for axes, cells in filled:
         axes.axline((0, 0), slope=1, color="0.3", linestyle="--")
+        hidden = 0
         for n, marks in zip(sizes, MARKS, strict=False):
             for cell in cells[cells.n == n].itertuples():
                 errors = np.expm1(np.sort(cell.log_estimates) - cell.log_exact)
                 normal = ndtri((np.arange(len(errors)) + 0.5) / len(errors))
                 scaled = errors * np.sqrt(n / cell.variance_theory)
                 axes.plot(normal, scaled, linestyle="", markersize=2.5, alpha=0.8, **marks)
+                hidden += (abs(scaled) > REACH).sum()
+        if hidden:
+            axes.text(0.03, 0.93, f"{hidden} off the scale", transform=axes.transAxes, color="0.3")
+        axes.set_ylim(max(-REACH, axes.get_ylim()[0]), min(REACH, axes.get_ylim()[1]))
         axes.set(xlabel="standard normal quantile", ylabel="√(N / V) · (estimate / P − 1)")
     entries = {
         f"N = {n}": Line2D([], [], linestyle="", **marks)
