@@ -9,9 +9,12 @@ import xarray as xr
 
 from rarebench.study.batches import cut
 from rarebench.study.document import StudyError, read_document
+from rarebench.study.fingerprints import cell_keys
 from rarebench.study.grid import Study
 from rarebench.study.storage import write_netcdf
 from rarebench.study.tables import as_table, write_csv
+
+CHANGED = "the study, its models or rarebench changed during the run; run it again"
 
 
 def simulate(study: Study, job_seconds: str, output: str) -> None:
@@ -20,7 +23,7 @@ def simulate(study: Study, job_seconds: str, output: str) -> None:
     path = Path(output)
     batch = cut(study, float(job_seconds)).get(path.stem)
     if batch is None:
-        raise StudyError("the study, its models or rarebench changed during the run; run it again")
+        raise StudyError(CHANGED)
     # If this job fails, the results of an earlier version of the study must not pass for its own.
     folder = path.parents[1]
     for name in ("runs.nc", "summary.nc", "summary.csv"):
@@ -44,7 +47,7 @@ def gather(study: Study, job_seconds: str, output: str) -> None:
 def summarize(study: Study, runs: str, netcdf: str, csv: str) -> None:
     from rarebench.study.summary import summarize_study
 
-    with xr.open_dataset(runs) as dataset:
+    with _open_runs(study, runs) as dataset:
         summary = summarize_study(study, dataset).load()
     write_netcdf(summary, Path(netcdf))
     write_csv(as_table(summary), Path(csv))
@@ -53,9 +56,16 @@ def summarize(study: Study, runs: str, netcdf: str, csv: str) -> None:
 def present(study: Study, runs: str, summary: str, figures: str, tables: str) -> None:
     from rarebench.study import presentation
 
-    with xr.open_dataset(runs) as dataset:
+    with _open_runs(study, runs) as dataset:
         table = presentation.cell_table(xr.load_dataset(summary), dataset.log_estimate.values)
     presentation.present(study, table, Path(figures), Path(tables))
+
+
+def _open_runs(study: Study, path: str) -> xr.Dataset:
+    runs = xr.open_dataset(path)
+    if list(runs.cell_key.values) != list(cell_keys(study).values()):
+        raise StudyError(CHANGED)
+    return runs
 
 
 def main() -> None:

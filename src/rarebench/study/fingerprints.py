@@ -83,4 +83,5 @@ def _imports(path: Path, root: Path) -> Iterator[Path]:
 
 def _contents(paths: Iterable[Path]) -> list[str]:
     # Without the paths, so that moving the checkout changes nothing.
-    return sorted(hashlib.sha256(path.read_bytes()).hexdigest() for path in paths)
+    files = filter(Path.is_file, paths)  # an editor's lock may be a dangling link
+    return sorted(hashlib.sha256(file.read_bytes()).hexdigest() for file in files)
