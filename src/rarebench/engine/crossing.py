@@ -33,7 +33,7 @@ def highest_score(
     variance = total(p * p for p in push.values())
     top = (a + b + sqrt((b - a) ** 2 - 2 * variance * call("log", u))) / 2
 
-    # The linearised score ignores ceilings and corners. The true one, where the bridge peaks, caps it.
+    # The linearised score ignores ceilings and corners, so the true one at the summit caps it.
     reach = (top - b) / variance
     summit = tuple(
         y + reach * total(row[j] * push[j] for j in row if j in push)

@@ -1,15 +1,14 @@
-"""The loops that feed particles through a kernel's lanes. They are the same for every model."""
+"""The loop that feeds particles through a kernel's lanes. It is the same for every model."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numba
 import numpy as np
-from llvmlite import ir
 from numba.cpython.unsafe.numbers import leading_zeros
 from numba.extending import intrinsic, register_jitable
 
-from rarebench.engine.compiler.kernel import LANES, Kernel
+from rarebench.engine.compiler.blocks import call_kernel, first_lanes, new_block
+from rarebench.engine.compiler.kernel import LANES
 from rarebench.engine.compiler.native import native
 from rarebench.engine.particles import CLOCK, FATE, FAULTY, PEAK, RUNNING
 from rarebench.engine.streams import GAMMA, mix
@@ -24,31 +23,8 @@ register_jitable(mix)
 
 
 @intrinsic
-def _call(_: Any, kernel: Any, a: Any, b: Any, c: Any, live: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        word = ir.IntType(64)  # addresses travel as integers, in the same registers
-        function = builder.inttoptr(args[0], ir.FunctionType(word, [word] * 4).as_pointer())
-        return builder.call(function, args[1:])
-
-    return numba.uint64(*[numba.int64] * 4, numba.uint64), generate
-
-
-@intrinsic
 def _count(_: Any, bits: Any) -> Any:
     return numba.int64(numba.uint64), lambda context, builder, _, args: builder.ctpop(args[0])
-
-
-@register_jitable
-def _block(rows: int) -> np.ndarray:
-    """Rows of lanes that start on a cache line."""
-    room = np.zeros(rows * LANES + 8)
-    skip = -np.int64(room.ctypes.data) % 64 // 8
-    return room[skip : skip + rows * LANES].reshape(rows, LANES)
-
-
-@register_jitable
-def _lowest(count: int) -> np.uint64:
-    return ~np.uint64(0) >> np.uint64(LANES - count)
 
 
 @native("int64(int64, int64, int64, float64[:, ::1], uint64, int64, float64[::1], boolean[::1])")
@@ -68,11 +44,11 @@ def advance_lanes(
     `first` is the index of the table's first particle. The first fault ends the loop.
     """
     n, width = table.shape
-    lanes = _block(width + 1 + 2 * normals)  # particles, their counters, and two steps' normals
+    lanes = new_block(width + 1 + 2 * normals)  # particles, their counters, and two steps' normals
     counters, owners = lanes[width].view(np.uint64), np.empty(LANES, np.int64)
     state, shared = np.int64(lanes.ctypes.data), np.int64(parameters.ctypes.data)
     counter, noise = state + width * ROW, state + (width + 1) * ROW
-    busy, vacant = LANES, _lowest(LANES)
+    busy, vacant = LANES, first_lanes(LANES)
     waiting = cost = 0
 
     while not cancelled[0]:
@@ -106,32 +82,12 @@ def advance_lanes(
         if not busy:
             break
 
-        live = everyone = _lowest(busy)
+        live = everyone = first_lanes(busy)
         for j in range(normals):  # normals come in pairs, so a round has two steps
-            _call(draw, counter, noise + j * ROW, noise + (normals + j) * ROW, live)
+            call_kernel(draw, counter, noise + j * ROW, noise + (normals + j) * ROW, live)
         for half in range(2):
             if live:
                 cost += _count(live)
-                live = _call(step, state, noise + half * normals * ROW, shared, live)
+                live = call_kernel(step, state, noise + half * normals * ROW, shared, live)
         vacant = everyone & ~live
     return cost
-
-
-@native("void(int64, float64[:, ::1], float64[::1])")
-def _map_lanes(kernel: int, table: np.ndarray, parameters: np.ndarray) -> None:
-    n, width = table.shape
-    lanes = _block(width)
-    for first in range(0, n, LANES):
-        busy = min(LANES, n - first)
-        for lane in range(busy):
-            for row in range(width):
-                lanes[row, lane] = table[first + lane, row]
-        _call(kernel, lanes.ctypes.data, 0, parameters.ctypes.data, _lowest(busy))
-        for lane in range(busy):
-            for row in range(width):
-                table[first + lane, row] = lanes[row, lane]
-
-
-def apply(kernel: Kernel, table: np.ndarray, parameters: Sequence[float] = ()) -> None:
-    """Runs the kernel once on each row of the table, in place."""
-    _map_lanes(kernel.address, table, np.array(parameters, float))

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from rarebench import checks
 from rarebench.engine import lanes
+from rarebench.engine.compiler.blocks import apply
 from rarebench.engine.compiler.expression import BITS, Expr, cast, is_finite, select, total
 from rarebench.engine.compiler.kernel import LIVE, Kernel, compile_kernel, load, parameter
 from rarebench.engine.compiler.staging import Staged
@@ -32,6 +34,8 @@ class Process:
     """Levels apply to `importance`, or to the score without one. The event passes them all."""
 
     def __init__(self, model: Model, importance: Function | None = None) -> None:
+        if importance is not None:
+            checks.function("importance", importance, "x, t")
         self.model = model
         point = tuple(draw_start(model.start, 1, np.random.default_rng(0))[0].tolist())
         self.dynamics = dynamics_of(model, point)
@@ -55,7 +59,7 @@ class Process:
     def start(self, n: int, rng: np.random.Generator) -> Particles:
         table = np.zeros((n, STATE + self.model.dimension))
         table[:, STATE:] = draw_start(self.model.start, n, rng)
-        lanes.apply(self._begin, table)
+        apply(self._begin, table)
         return self.checked(Particles(table, self.tick))
 
     def checked(self, particles: Particles) -> Particles:
@@ -78,7 +82,7 @@ class Process:
 
         def evaluate(k: int, particles: Particles) -> np.ndarray:
             table = particles.table.copy()
-            lanes.apply(kernel, table, [k])
+            apply(kernel, table, [k])
             return table[:, PEAK]
 
         return evaluate

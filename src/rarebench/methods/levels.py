@@ -13,8 +13,6 @@ from rarebench import checks, theory
 from rarebench.engine.process import Process
 from rarebench.engine.run import Run
 
-MAX_LEVELS = 5000
-
 
 class Ladder(NamedTuple):
     levels: list[float]
@@ -68,7 +66,7 @@ def _equal(process: Process) -> list[float]:
 
 
 def _default_pilot(n: int) -> int:
-    return min(max(100, n // 10), 10_000)
+    return min(max(100, n // 50), 2000)
 
 
 def _adaptive(run: Run, process: Process, n: int, size: int, success: float) -> Ladder:
@@ -82,12 +80,13 @@ def _adaptive(run: Run, process: Process, n: int, size: int, success: float) -> 
 
 
 def _pilot(run: Run, process: Process, size: int, success: float) -> Ladder:
-    """Section 2.3 of the I2S paper: each level is a quantile of the maxima of paths from the last."""
+    """The I2S paper's section 2.3: a level is a quantile of the maxima of paths from the last."""
     top = math.inf if process.importance else process.model.threshold
     particles = process.start(size, run.rng)
     levels: list[float] = []
     reached = float(particles.peak.min())
-    while len(levels) < MAX_LEVELS:
+    power = 0.0
+    while True:
         scouts, key = particles[np.arange(size)], run.new_key()
         run.advance(process, scouts, exact_peaks=True, key=key)
         maxima = np.sort(scouts.peak)
@@ -104,8 +103,25 @@ def _pilot(run: Run, process: Process, size: int, success: float) -> Ladder:
         hopeful = np.flatnonzero(passed & (particles.running | (particles.peak == math.inf)))
         if not len(hopeful):
             break
+        # A level that all pass is charged too, or an ever rising importance would never end.
+        power += math.log10(min(len(hopeful) / size, (1 + success) / 2))
+        if _is_hopeless(levels, power, top):
+            raise ValueError(
+                f"the threshold {process.model.threshold} seems impossible to reach: after "
+                f"{len(levels)} levels, and with a probability near 1e{power:.0f}, the pilot is "
+                f"only at {reached:.6g}. Check the threshold against the range of the score"
+            )
         particles = particles[hopeful[run.select(np.zeros(len(hopeful)), size, "systematic")]]
     return Ladder(levels, stalled_at=reached)
+
+
+def _is_hopeless(levels: list[float], power: float, top: float) -> bool:
+    """Whether a pilot that is down to 10^power would, at its present pace, go under 1e-1000."""
+    middle = levels[len(levels) // 2]
+    early, late = middle - levels[0], levels[-1] - middle
+    if power < -50 and late <= early and top < math.inf:  # a pace that rises foretells nothing
+        power *= 1 + (top - levels[-1]) / (2 * late)
+    return power < -1000
 
 
 def _extended(ladder: Ladder, process: Process) -> Ladder:

@@ -9,7 +9,7 @@ import weakref
 from collections.abc import Callable, Container, Iterable, Iterator
 from contextvars import ContextVar
 from numbers import Integral, Real
-from typing import Any, NoReturn
+from typing import Any, ClassVar, NoReturn
 
 import numpy as np
 
@@ -73,7 +73,7 @@ class Expr:
     """One operation on earlier ones. Equal graphs are the same object, so `is` compares them."""
 
     __slots__ = ("__weakref__", "args", "detail", "kind", "op")
-    _alive: weakref.WeakValueDictionary[Any, Expr] = weakref.WeakValueDictionary()
+    _alive: ClassVar[weakref.WeakValueDictionary[Any, Expr]] = weakref.WeakValueDictionary()
     op: str
     kind: str
     args: tuple[Expr, ...]
@@ -131,7 +131,10 @@ class Expr:
     def _needs_value(self, *_: Any) -> NoReturn:
         raise Untraceable("it hands the state to code that needs a plain number")
 
-    __float__ = __int__ = __hash__ = __str__ = __format__ = _needs_value
+    __float__ = __int__ = __hash__ = _needs_value
+
+    def __format__(self, _: str) -> str:
+        return "<a number>"  # for the message of a `raise`
 
 
 def is_scalar(value: Any) -> bool:

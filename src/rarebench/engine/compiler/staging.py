@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from rarebench.engine.compiler import tables
+from rarebench.engine.compiler.blocks import evaluate
 from rarebench.engine.compiler.branches import FAULT, without_branches
 from rarebench.engine.compiler.expression import Expr, Untraceable, cast, is_scalar
 from rarebench.engine.compiler.fallback import Foreign, compile_foreign
@@ -15,6 +17,7 @@ from rarebench.engine.compiler.scope import Impure
 from rarebench.engine.compiler.tracing import is_deliberate, traceable
 
 Shape = tuple[int, ...]
+PROBES = 8
 
 
 class _WrongShape(BaseException):
@@ -55,11 +58,26 @@ class Staged:
             first, second = self._trace(symbols), self._trace(symbols)
         except tables.SideEffect:
             raise Impure("changes a list, dict or object outside itself") from None
-        except (Untraceable, Exception) as obstacle:
-            self._foreign = self._compile(example, obstacle)
+        except (Untraceable, Exception) as error:
+            self._foreign = self._compile(example, error)
         else:
             if any(a is not b for a, b in zip(first, second, strict=True)):
                 raise Impure("gives different results for the same arguments")
+            if not self._agrees_with_python(first, example):
+                obstacle = Untraceable("it behaves differently on symbolic numbers")
+                self._foreign = self._compile(example, obstacle)
+
+    def _agrees_with_python(self, outputs: list[Expr], example: Sequence[Any]) -> bool:
+        """Tracing can change what odd code does, such as `f is math.sin`, so try some points."""
+        rng, disagreements = np.random.default_rng(0), 0
+        probes = [_like(example, (_near(v, rng) for v in _flat(example))) for _ in range(PROBES)]
+        values = evaluate(outputs, np.array([list(_flat(probe)) for probe in probes], float))
+        for probe, ours in zip(probes, values, strict=True):
+            # The model may never visit this point, so an error here is no fault.
+            with suppress(Exception), np.errstate(all="ignore"):
+                theirs = np.array(list(_flat(self.function(*probe))), float)
+                disagreements += (abs(ours - theirs) > 1e-6 * abs(theirs) + 1e-12).any()
+        return disagreements <= 1  # rounding can tip one point over a jump
 
     def __call__(self, *args: Any) -> Any:
         outputs = self._foreign(list(_flat(args))) if self._foreign else self._trace(args)
@@ -124,7 +142,13 @@ def _flat(value: Any) -> Iterator[Any]:
             yield from _flat(entry)
 
 
-def _like(example: Any, entries: Iterator[Expr]) -> Any:
+def _near(value: float, rng: np.random.Generator) -> float:
+    if isinstance(value, int):
+        return value + int(rng.integers(4))
+    return value + rng.uniform(-0.5, 0.5) * (1 + abs(value) / 4)
+
+
+def _like(example: Any, entries: Iterator[Any]) -> Any:
     return next(entries) if is_scalar(example) else tuple(_like(e, entries) for e in example)
 
 

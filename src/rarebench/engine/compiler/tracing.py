@@ -5,6 +5,7 @@ The user's own objects are never changed: the function runs on read-only views o
 
 import dis
 import functools
+import sys
 from enum import Enum
 from types import FunctionType, MethodType, ModuleType, SimpleNamespace, TracebackType
 from typing import Any
@@ -104,8 +105,15 @@ class _View:
     __setattr__ = __delattr__ = tables.read_only
 
 
+def _super(*args: Any) -> _View:
+    caller = sys._getframe(1)  # where `super()` itself finds its class and its object
+    variables = caller.f_locals
+    return _View(super(*args or (variables["__class__"], variables[caller.f_code.co_varnames[0]])))
+
+
 _BUILTINS = {
     **standins.BUILTINS,
+    "super": _super,
     "__import__": lambda *args, **keywords: traceable(__import__(*args, **keywords)),
 }
 

@@ -1,0 +1,123 @@
+import json
+import math
+import os
+import subprocess
+import sys
+
+import pytest
+import xarray as xr
+
+import rarebench as rb
+from rarebench.cli import main
+
+MODEL_FILE = """
+import rarebench as rb
+from cli_helpers import STEP
+
+print("loading")
+
+def walk(top=5, name="plain"):
+    return rb.Chain(
+        step=lambda x, t, z, u: (x[0] + STEP * z[0],), normals=1, start=(0,), horizon=10,
+        score=lambda x, t: x[0], threshold=top,
+    )
+
+ready = walk()
+"""
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    (tmp_path / "my modèl.py").write_text(MODEL_FILE)
+    (tmp_path / "cli_helpers.py").write_text("STEP = 1")
+    (tmp_path / "broken.py").write_text("\n1 / 0")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+    return tmp_path
+
+
+def as_json(capsys, *words):
+    assert main(["estimate", *words, "--json"]) == 0
+    return json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
+
+
+def test_list(capsys):
+    assert main(["list"]) == 0
+    listing = capsys.readouterr().out
+    assert all(name in listing for name in ("brownian_bridge", "crude", "i2s", "alpha=0.05"))
+
+
+def test_json_and_file_hold_what_python_gives(capsys, folder):
+    words = (
+        "brownian_bridge --set barrier=2 --method i2s --option levels=1,1.5,2 --option alpha=1e-1"
+    )
+    report = as_json(capsys, *f"{words} --n 1e3 --replicates 3 --seed 4 --out runs.nc".split())
+    model, options = rb.models.brownian_bridge(2), {"levels": [1, 1.5, 2], "alpha": 0.1}
+    runs = rb.estimate(model, "i2s", n=1000, replicates=3, seed=4, **options)
+    assert report.items() >= {k: v.item() for k, v in rb.summarize(runs).items()}.items()
+    assert xr.load_dataset("runs.nc")["estimate"].equals(runs["estimate"])
+
+
+def test_json_is_strict_for_an_extinct_run(capsys):
+    report = as_json(capsys, "brownian_bridge", "--set", "barrier=4", "--method", "crude")
+    assert (report["mean"], report["log_mean"], report["status"]) == (0, None, "extinct")
+
+
+def test_users_models(capsys, folder):
+    ready = as_json(capsys, "my modèl.py:ready", "--seed", "1")
+    made = as_json(capsys, "my modèl.py:walk", "--seed", "1", "--set", "name=a b")
+    higher = as_json(capsys, "my modèl.py:walk", "--seed", "1", "--set", "top=8")
+    assert ready["mean"] == made["mean"] > 2 * higher["mean"] > 0
+
+
+def test_text(capsys):
+    assert main(["estimate", "brownian_bridge", "--set", "barrier=2", "--seed", "1"]) == 0
+    lines = {line[:15].strip(): line[15:] for line in capsys.readouterr().out.splitlines()}
+    assert float(lines["exact"]) == pytest.approx(math.exp(-8), rel=1e-4)
+    low, high = map(float, lines["95% interval"].split(" to "))
+    assert low < float(lines["probability"]) < high
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["brownian_brige"], "did you mean 'brownian_bridge'"),
+        (["brownian_bridge"], "barrier"),
+        (["brownian_bridge", "--set", "barier=2"], "did you mean 'barrier'"),
+        (["brownian_bridge", "--set", "barrier=high"], "barrier must be a number"),
+        (["brownian_bridge", "--set", "barrier=2", "--option", "n=3"], "unknown option"),
+        (["brownian_bridge", "--set", "barrier=2", "--n", "many"], "n must be a number"),
+        (["brownian_bridge", "--set", "barrier=2", "--out", "no/such.nc"], "cannot write"),
+        (["absent.py:model"], "no model file"),
+        (["my modèl.py"], "name the model"),
+        (["my modèl.py:wakl"], "did you mean 'walk'"),
+        (["my modèl.py:STEP"], "neither a model nor"),
+        (["my modèl.py:ready", "--set", "top=1"], "no parameter 'top'"),
+        (["broken.py:model"], "line 2: ZeroDivisionError"),
+    ],
+)
+def test_bad_input_exits_2(words, message, capsys, folder):
+    assert main(["estimate", *words]) == 2
+    printed = capsys.readouterr()
+    assert message in printed.err and not printed.out
+
+
+def test_progress_shows_on_a_terminal():
+    termios, (reader, terminal) = pytest.importorskip("termios"), os.openpty()
+    termios.tcsetwinsize(terminal, (24, 80))
+    words = "-m rarebench estimate brownian_bridge --set barrier=4 --replicates 1e6"
+    with subprocess.Popen([sys.executable, *words.split()], stderr=terminal) as child:
+        os.close(terminal)
+        try:
+            shown = b""
+            while b"steps" not in shown:
+                shown += os.read(reader, 1000)
+        finally:
+            child.kill()
+            os.close(reader)
+    assert b"%|" in shown
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, rarebench.cli; print({'numpy', 'numba', 'xarray'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
