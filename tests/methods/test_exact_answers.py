@@ -194,9 +194,9 @@ def test_a_step_that_only_numba_can_compile():
             below += mass
         return (x[0] + arrivals,)
 
-    model = chain(step=step, normals=0, uniforms=1, threshold=25)
-    runs = rb.estimate(model, n=10_000, replicates=100, seed=1)
-    assert_unbiased(runs, stats.poisson.sf(24, 10), precision=0.025)
+    model = chain(step=step, normals=0, uniforms=1, threshold=20)
+    runs = rb.estimate(model, n=5000, replicates=60, seed=1)
+    assert_unbiased(runs, stats.poisson.sf(19, 10), precision=0.015)
 
 
 def test_logs_stay_right_below_the_smallest_float():

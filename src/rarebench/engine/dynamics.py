@@ -35,7 +35,7 @@ class EulerSteps:
             lambda shape: shape[:1] == (d,) and len(shape) <= 2 and 0 not in shape,
             f"a tuple of length {d}: one sigma per entry of start, or the rows of a matrix",
         )
-        self.normals = self.diffusion.shape[-1]
+        self.normals = np.shape(self.diffusion(point, 0.0))[-1]
 
     def time(self, clock: Any) -> Any:
         return clock * self.tick

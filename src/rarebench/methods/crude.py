@@ -19,7 +19,7 @@ def crude(model: Model) -> Estimator:
         run.expect(n)
         particles = process.start(n, run.rng)
         run.advance(process, particles)
-        hits = np.count_nonzero(particles.peak == math.inf)
+        hits = int(np.count_nonzero(particles.peak == math.inf))
         return Outcome(math.log(hits / n) if hits else -math.inf, intervals.binomial(hits, n))
 
     return estimator

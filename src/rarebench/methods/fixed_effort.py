@@ -91,7 +91,7 @@ class History:
     def records(self) -> dict[str, Any]:
         probability = np.full(len(self.levels), math.nan)
         probability[: len(self.counts)] = np.exp(np.diff(self.log_reached, prepend=0))
-        records = {
+        records: dict[str, Any] = {
             "level": (("stage",), self.levels),
             "level_probability": (("stage",), probability),
         }

@@ -40,7 +40,7 @@ class Staged:
         expected: str = "one number",
     ) -> None:
         self.name, self.function, self._fits = name, function, fits
-        self.shape: Shape | None = None
+        self._shape: Shape | None = None
         self._foreign: Foreign | None = None
         try:
             self._prepare(example)
@@ -81,8 +81,8 @@ class Staged:
 
     def __call__(self, *args: Any) -> Any:
         outputs = self._foreign(list(_flat(args))) if self._foreign else self._trace(args)
-        assert self.shape is not None
-        return np.array(outputs, object).reshape(self.shape).tolist()
+        assert self._shape is not None
+        return np.array(outputs, object).reshape(self._shape).tolist()
 
     def _trace(self, args: Sequence[Any]) -> list[Expr]:
         function = traceable(self.function)
@@ -107,9 +107,9 @@ class Staged:
         shape = _shape(result)
         if shape is None or not self._fits(shape):
             raise _WrongShape(_describe(result))
-        if self.shape not in (None, shape):
-            raise _WrongShape(f"shape {self.shape} on one branch and {shape} on another")
-        self.shape = shape
+        if self._shape not in (None, shape):
+            raise _WrongShape(f"shape {self._shape} on one branch and {shape} on another")
+        self._shape = shape
         return _flat(result)
 
     def _compile(self, example: Sequence[Any], obstacle: BaseException) -> Foreign:
@@ -120,9 +120,9 @@ class Staged:
                 f"{self.name}{tuple(example)} raises {type(error).__name__}: {error}"
             ) from error
         self._checked(result)
-        assert self.shape is not None
+        assert self._shape is not None
         try:
-            return compile_foreign(self.function, example, self.shape)
+            return compile_foreign(self.function, example, self._shape)
         except Exception as error:
             raise TypeError(
                 f"cannot compile {self.name}. It cannot be vectorised because "

@@ -19,7 +19,7 @@ class SideEffect(Exception):
     """The function changes something outside itself."""
 
 
-def read_only(*_: Any) -> NoReturn:
+def read_only(*_: Any, **__: Any) -> NoReturn:
     raise SideEffect
 
 
