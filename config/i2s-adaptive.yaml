@@ -1,11 +1,11 @@
-# Levels from a pilot run, as in section 2.3 of the I2S paper, on the grid of its Table 2.
+# Levels from a pilot run, as in section 2.3 of the I2S paper, at the N of Table 2.
 name: i2s-adaptive
 seed: 1
 seeds: 250
 n: 3000
 models:
   - name: brownian_bridge
-    barrier: [2, 2.8, 3.4, 4]
+    barrier: [2, 4]
 methods:
   - name: splitting
     levels: adaptive

@@ -47,7 +47,7 @@ def _by_cell(table: pd.DataFrame, draw: Callable[[Axes, pd.DataFrame], None]) ->
     """A panel per model, and in it a row per cell."""
     models = labels.groups(table, labels.model_columns(table))
     count = len(models[0][1])
-    title = labels.shared(table, [*labels.model_columns(table), "n"])
+    title = labels.shared(table, [*labels.model_columns(table), "n", *labels.method_columns(table)])
     figure, filled = plotting.panels(
         models,
         title + plotting.omitted(count, MAX_ROWS, "cells of each model"),

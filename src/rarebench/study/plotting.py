@@ -12,6 +12,7 @@ import seaborn as sns
 from matplotlib import rc_context, ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
@@ -75,7 +76,7 @@ def panels(
     rows = math.ceil(len(groups) / columns)
     columns = math.ceil(len(groups) / rows)
     size = (max(5.8, width * columns), height * rows + 1)
-    figure = Figure(figsize=size, layout="constrained")
+    figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.05))
     figure.suptitle(labels.wrapped(title, int(13 * size[0])), fontsize="medium")
     filled = []
     for i, (label, table) in enumerate(groups, start=1):
@@ -97,7 +98,9 @@ def legend(figure: Figure, entries: dict[str, Any]) -> None:
     columns = max(1, int(14 * figure.get_figwidth() / (longest + 8)))
     rows = math.ceil(len(texts) / columns)
     figure.set_figheight(figure.get_figheight() + 0.18 * (rows - 1))
-    figure.legend(entries.values(), texts, loc="outside lower center", ncols=-(-len(texts) // rows))
+    figure.legend(
+        entries.values(), texts, loc="outside lower center", ncols=math.ceil(len(texts) / rows)
+    )
 
 
 def extent(cells: pd.DataFrame, y: Measure) -> tuple[float, float]:
@@ -115,7 +118,7 @@ def log_scale(axes: Axes, which: str, low: float, high: float) -> None:
     axes.set(**{f"{which}scale": "log", f"{which}lim": (low, high)})
     axis = getattr(axes, f"{which}axis")
     steps = (1,) if high > 300 * low else (1, 3) if high > 30 * low else (1, 2, 5)
-    narrow = high < 5 * low
+    narrow = high < 8 * low
     axis.set_major_locator(
         ticker.MaxNLocator(4 if which == "x" else 7, steps=[1, 2, 5, 10])
         if narrow
@@ -143,10 +146,10 @@ def curves(
         spread = table.groupby(by_panel, dropna=False)[x].transform("nunique")
         table = table[spread >= min(2, spread.max())]  # a lone point makes no curve
     series = labels.groups(table, by_series)
-    title = title or labels.shared(table, by_panel)
-    figure, filled = panels(
-        labels.groups(table, by_panel), title + omitted(len(series), len(MARKS), "methods")
-    )
+    title = title or labels.shared(table, [*by_panel, *by_series])
+    title += omitted(len(series), len(MARKS), "methods")
+    table = table[table.index.isin([i for _, rows in series[: len(MARKS)] for i in rows.index])]
+    figure, filled = panels(labels.groups(table, by_panel), title)
     for axes, cells in filled:
         for (_, rows), marks in zip(series, MARKS, strict=False):
             _curve(axes, cells[cells.index.isin(rows.index)].sort_values(x), x, y, marks)
