@@ -195,7 +195,7 @@ def test_a_step_that_only_numba_can_compile():
         return (x[0] + arrivals,)
 
     model = chain(step=step, normals=0, uniforms=1, threshold=20)
-    runs = rb.estimate(model, n=5000, replicates=60, seed=1)
+    runs = rb.estimate(model, n=5000, replicates=200, seed=1)
     assert_unbiased(runs, stats.poisson.sf(19, 10), precision=0.015)
 
 

@@ -10,7 +10,7 @@ from numba.extending import intrinsic, register_jitable
 from rarebench.engine.compiler.blocks import call_kernel, first_lanes, new_block
 from rarebench.engine.compiler.kernel import LANES
 from rarebench.engine.compiler.native import native
-from rarebench.engine.particles import CLOCK, FATE, FAULTY, PEAK, RUNNING
+from rarebench.engine.particles import CLOCK, FATE, FAULTY, PEAK, RUNNING, STATE
 from rarebench.engine.streams import GAMMA, mix
 
 # The parameters of a step kernel: the level and the clock that end an advance, and the score
@@ -25,6 +25,15 @@ register_jitable(mix)
 @intrinsic
 def _count(_: Any, bits: Any) -> Any:
     return numba.int64(numba.uint64), lambda context, builder, _, args: builder.ctpop(args[0])
+
+
+@register_jitable(_nrt=False, forceinline=True)
+def _copy(source: np.ndarray, target: np.ndarray, width: int) -> None:
+    """In two parts, since every particle has the first, which then compiles to no loop at all."""
+    for row in range(STATE + 1):
+        target[row] = source[row]
+    for row in range(STATE + 1, width):
+        target[row] = source[row]
 
 
 @native("int64(int64, int64, int64, float64[:, ::1], uint64, int64, float64[::1], boolean[::1])")
@@ -45,7 +54,7 @@ def advance_lanes(
     """
     n, width = table.shape
     lanes = new_block(width + 1 + 2 * normals)  # particles, their counters, and two steps' normals
-    counters, owners = lanes[width].view(np.uint64), np.empty(LANES, np.int64)
+    counters, owners = lanes[width].view(np.uint64), np.empty(LANES, np.uint64)
     state, shared = np.int64(lanes.ctypes.data), np.int64(parameters.ctypes.data)
     counter, noise = state + width * ROW, state + (width + 1) * ROW
     busy, vacant = LANES, first_lanes(LANES)
@@ -53,11 +62,10 @@ def advance_lanes(
 
     while not cancelled[0]:
         while vacant:
-            lane = 63 - np.int64(leading_zeros(vacant))
-            vacant ^= ONE << np.uint64(lane)
+            lane = np.uint64(63) - leading_zeros(vacant)
+            vacant ^= ONE << lane
             if cost:
-                for row in range(width):
-                    table[owners[lane], row] = lanes[row, lane]
+                _copy(lanes[:, lane], table[owners[lane]], width)
                 if lanes[FATE, lane] >= FAULTY:
                     return cost
             while waiting < n and not (
@@ -67,17 +75,13 @@ def advance_lanes(
             ):
                 waiting += 1
             if waiting < n:
-                for row in range(width):
-                    lanes[row, lane] = table[waiting, row]
-                owners[lane], counters[lane] = (
-                    waiting,
-                    mix(key + np.uint64(first + waiting) * GAMMA),
-                )
+                _copy(table[waiting], lanes[:, lane], width)
+                owners[lane] = waiting
+                counters[lane] = mix(key + np.uint64(first + waiting) * GAMMA)
                 waiting += 1
             else:  # close the gap, so that ever fewer vectors are computed
                 busy -= 1
-                for row in range(width):
-                    lanes[row, lane] = lanes[row, busy]
+                _copy(lanes[:, busy], lanes[:, lane], width)
                 owners[lane], counters[lane] = owners[busy], counters[busy]
         if not busy:
             break
