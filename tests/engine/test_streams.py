@@ -87,7 +87,7 @@ def test_the_farthest_tail_follows_box_and_muller():
     pairs = in_lanes(lambda a, b: Rigged(a, b).normal_pair(), *words)
     u = in_lanes(lambda a, b: Rigged(a).uniform(), *words)
     assert u[0] == 2**-53 and u[-1] == 1 - 2**-53
-    np.testing.assert_allclose(np.hypot(*pairs.T), np.sqrt(-2 * np.log(u)), rtol=1e-12)
+    np.testing.assert_allclose(np.hypot(*pairs.T), np.sqrt(-2 * np.log(u)), rtol=1e-10)
     assert np.hypot(*pairs[0]) > 8.5
 
 

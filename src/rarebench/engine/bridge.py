@@ -3,10 +3,10 @@
 import math
 
 from rarebench.engine import lanes
-from rarebench.engine.compiler.expression import BITS, call, minimum, select, sqrt
-from rarebench.engine.compiler.kernel import Kernel, load, parameter
-from rarebench.engine.particles import ENDED, RUNNING
-from rarebench.engine.process import Process
+from rarebench.engine.compiler.expression import BITS, BOOL, call, cast, minimum, select, sqrt
+from rarebench.engine.compiler.kernel import LIVE, Kernel, compile_kernel, load, parameter
+from rarebench.engine.particles import CLOCK, ENDED, FATE, PEAK, RUNNING
+from rarebench.engine.process import Process, update
 from rarebench.engine.streams import Stream
 from rarebench.models.kinds import Function, Model
 
@@ -36,14 +36,12 @@ class BridgePassages(Process):
         odds = t / (1 - t) + growth  # r − 1, which keeps the digits of an early time
 
         hit = passes & (level >= self.model.threshold)
-        return self._kernel(
-            state=[select(passes, level, 0)],
-            clock=select(passes, odds / (1 + odds), 1),
-            peak=select(hit, math.inf, minimum(highest, level)),
-            fate=select(passes & ~hit, RUNNING, ENDED),
-            stream=stream,
-            goes_on=False,
-        )
+        rows = {
+            CLOCK: select(passes, odds / (1 + odds), 1),
+            PEAK: select(hit, math.inf, minimum(highest, level)),
+            FATE: select(passes & ~hit, RUNNING, ENDED),
+        }
+        return compile_kernel(update(LIVE, rows, [select(passes, level, 0)]), cast(False, BOOL))
 
 
 def fastest_process(model: Model, importance: Function | None = None) -> Process:

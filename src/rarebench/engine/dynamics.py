@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from rarebench.engine.compiler.expression import Expr, cast, total
+from rarebench.engine.compiler.elementary import multiply_add
+from rarebench.engine.compiler.expression import Expr, cast
 from rarebench.engine.compiler.staging import Staged
 from rarebench.engine.crossing import Sparse, highest_score
 from rarebench.engine.streams import Stream
@@ -44,10 +45,11 @@ class EulerSteps:
         return clock * self.tick
 
     def move(self, x: State, t: Expr, z: State, stream: Stream) -> State:
-        return tuple(
-            total([xi, slope * self.tick, *(sigma * z[j] for j, sigma in row.items())])
-            for xi, slope, row in zip(x, self.drift(x, t), self._spread(x, t), strict=True)
-        )
+        y = [multiply_add(b, self.tick, a) for a, b in zip(x, self.drift(x, t), strict=True)]
+        for i, row in enumerate(self._spread(x, t)):
+            for j, sigma in row.items():
+                y[i] = multiply_add(sigma, z[j], y[i])
+        return tuple(y)
 
     def highest(self, score: Staged, before: Any, after: Any, stream: Stream, bar: Expr) -> Expr:
         return highest_score(score, before, after, self._spread(*before), stream.uniform(), bar)

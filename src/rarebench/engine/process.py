@@ -9,8 +9,18 @@ import numpy as np
 from rarebench import checks
 from rarebench.engine import lanes
 from rarebench.engine.compiler.blocks import apply
-from rarebench.engine.compiler.expression import BITS, Expr, cast, is_finite, select, total
-from rarebench.engine.compiler.kernel import LIVE, Kernel, compile_kernel, load, parameter
+from rarebench.engine.compiler.expression import (
+    BITS,
+    BOOL,
+    Expr,
+    cast,
+    is_finite,
+    minimum,
+    rarely,
+    select,
+    total,
+)
+from rarebench.engine.compiler.kernel import LIVE, Kernel, Row, compile_kernel, load, parameter
 from rarebench.engine.compiler.staging import Staged
 from rarebench.engine.dynamics import dynamics_of
 from rarebench.engine.faults import explain_fault
@@ -50,11 +60,8 @@ class Process:
         self._x = tuple(load("a", STATE + i) for i in range(model.dimension))
         self._clock = load("a", CLOCK)
         self._stream_row = STATE + model.dimension
-        self.draw, self._begin, self.step = (
-            normal_kernel(),
-            self._begin_kernel(),
-            self._step_kernel(),
-        )
+        self._begin = self._begin_kernel()
+        self.draw, self.step = normal_kernel(), self._step_kernel()
 
     def start(self, n: int, rng: np.random.Generator) -> Particles:
         table = np.zeros((n, STATE + self.model.dimension))
@@ -108,38 +115,34 @@ class Process:
             bar = watch if self.importance else select(peak > watch, peak, watch)
             top = self.dynamics.highest(self.score, (x, t), (y, later), stream, bar)
         height = cast(self.importance(y, later)) if self.importance else top
-        stop = self.stop(y, later) if self.stop else cast(False, "i1")
+        stop = self.stop(y, later) if self.stop else cast(False, BOOL)
 
-        last = clock >= (self.dynamics.steps or model.max_steps)
+        # A step that fails leaves the state from which it was taken, for the error message.
+        moved = LIVE & is_finite(total(y))
+        sound = moved & is_finite(score)
+        if self.importance:
+            sound &= height == height
+        if stop.kind != BOOL:
+            sound &= stop == stop
+
+        last = self.dynamics.steps or model.max_steps
         hit = top >= model.threshold
         if model.monitor == "final":
-            hit &= last
-        moved = is_finite(total(y))
-        sound = moved & is_finite(score)
-        for value in ([height] if self.importance else []) + ([stop] if stop.kind != "i1" else []):
-            sound &= value == value
-        ended = hit | cast(stop, "i1")
-        fate = select(last, ENDED if self.dynamics.steps else ENDLESS, RUNNING)
+            hit &= clock >= last
+        ended = hit | cast(stop, BOOL)
+        level, until = parameter("c", lanes.LEVEL), parameter("c", lanes.UNTIL)
+        goes_on = sound & ~ended & (height < level) & (clock < minimum(until, last))
+        out_of_time = select(clock >= last, ENDED if self.dynamics.steps else ENDLESS, RUNNING)
+        fate = rarely(~goes_on, select(sound, select(ended, ENDED, out_of_time), FAULTY), RUNNING)
         peak = select(hit, math.inf, select(height > peak, height, peak))
 
-        return self._kernel(
-            # A step that fails leaves the state from which it was taken, for the error message.
-            state=[select(moved, new, old) for new, old in zip(y, x, strict=True)],
-            clock=select(moved, clock, self._clock),
-            peak=peak,
-            fate=select(sound, select(ended, ENDED, fate), FAULTY),
-            stream=stream,
-            goes_on=sound
-            & ~(ended | last)
-            & (peak < parameter("c", lanes.LEVEL))
-            & (clock < parameter("c", lanes.UNTIL)),
-        )
-
-    def _kernel(
-        self, state: Sequence[Any], clock: Expr, peak: Expr, fate: Any, stream: Stream, goes_on: Any
-    ) -> Kernel:
-        rows = enumerate([clock, peak, fate, *state])
-        stores = {("a", row): select(LIVE, value, load("a", row)) for row, value in rows}
+        stores = update(LIVE, {FATE: fate}) | update(moved, {CLOCK: clock, PEAK: peak}, y)
         if stream.counter.op != "load":
             stores["a", self._stream_row] = stream.counter
-        return compile_kernel(stores, LIVE & goes_on)
+        return compile_kernel(stores, goes_on)
+
+
+def update(where: Expr, rows: dict[int, Any], state: Sequence[Any] = ()) -> dict[Row, Expr]:
+    """The stores that change these rows and the state, in some lanes only."""
+    rows = rows | dict(enumerate(state, STATE))
+    return {("a", row): select(where, value, load("a", row)) for row, value in rows.items()}

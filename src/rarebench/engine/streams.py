@@ -21,10 +21,10 @@ from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
-# Errors near 1e-14 are far below what any sample can show, so these are shorter than libm's.
-_log_series = polynomial(lambda k: -4 / (2 * k + 1), (0, 0.0295), 7)
-_sin_series = polynomial(lambda k: (-1) ** k / math.factorial(2 * k + 1), (0, 2.468), 7)
-_cos_series = polynomial(lambda k: (-1) ** k / math.factorial(2 * k), (0, 2.468), 8)
+# Errors under 1e-10 are far below what any sample can show, so these are shorter than libm's.
+_log_series = polynomial(lambda k: -4 / (2 * k + 1), (0, 0.0295), 5)
+_sin_series = polynomial(lambda k: (-1) ** k / math.factorial(2 * k + 1), (0, 2.468), 6)
+_cos_series = polynomial(lambda k: (-1) ** k / math.factorial(2 * k), (0, 2.468), 7)
 
 
 def mix(z: Any) -> Any:

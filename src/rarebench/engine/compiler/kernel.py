@@ -43,7 +43,7 @@ class Kernel:
 
     def assembly(self) -> str:
         machine = _target_machine()
-        return machine.emit_assembly(_optimised(self.source, machine))
+        return machine.emit_assembly(_parsed(self.source, machine))
 
 
 def compile_kernel(stores: Mapping[Row, Expr], live: Expr = LIVE) -> Kernel:
@@ -68,7 +68,7 @@ class _Same:
 def _compile(stores: tuple[tuple[Row, _Same], ...], live: _Same) -> Kernel:
     source = _Writer().kernel({row: value.node for row, value in stores}, live.node)
     machine = _target_machine()
-    engine = llvm.create_mcjit_compiler(_optimised(source, machine), machine)
+    engine = llvm.create_mcjit_compiler(_parsed(source, machine), machine)
     engine.finalize_object()
     return Kernel(engine.get_function_address("kernel"), source, (engine, stores, live))
 
@@ -77,10 +77,10 @@ def _target_machine() -> llvm.TargetMachine:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu=CPU, features=FEATURES, opt=3, jit=True)
+    return target.create_target_machine(CPU, FEATURES, opt=3, jit=True)
 
 
-def _optimised(source: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
+def _parsed(source: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:
     module = llvm.parse_assembly(source)
     module.triple, module.data_layout = machine.triple, str(machine.target_data)
     module.verify()
