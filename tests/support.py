@@ -14,7 +14,7 @@ seeded = settings(derandomize=True, database=None, deadline=None, max_examples=6
 
 def in_lanes(function, *columns):
     """A function of expressions, compiled and applied to columns of numbers."""
-    results = function(*(load("a", row) for row in range(len(columns))))
+    results = function(*map(load, range(len(columns))))
     if isinstance(results, tuple | list):
         return evaluate(results, np.transpose(columns))
     return evaluate([results], np.transpose(columns))[:, 0]

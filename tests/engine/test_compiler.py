@@ -291,8 +291,6 @@ def test_gradient(function):
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_a_step_is_made_of_vector_instructions():
     model = diffusion(drift=lambda x, t: (math.tanh(x[0]) if t < 1 else math.exp(-x[0]),))
-    process = Process(model)
-    for kernel in (process.step, process.draw):
-        assembly = kernel.assembly()
-        assert re.search(r"mulpd", assembly)
-        assert not re.search(r"(mul|add|div|sqrt)sd|call", assembly)
+    assembly = Process(model).kernel.assembly()
+    assert re.search(r"mulpd", assembly)
+    assert not re.search(r"(mul|add|div|sqrt)sd|call", assembly)

@@ -3,11 +3,11 @@
 import math
 
 from rarebench.engine import lanes
-from rarebench.engine.compiler.expression import BITS, BOOL, call, cast, minimum, select, sqrt
-from rarebench.engine.compiler.kernel import LIVE, Kernel, compile_kernel, load, parameter
-from rarebench.engine.particles import CLOCK, ENDED, FATE, PEAK, RUNNING
-from rarebench.engine.process import Process, update
-from rarebench.engine.streams import Stream
+from rarebench.engine.compiler.expression import BOOL, call, cast, minimum, select, sqrt
+from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, parameter
+from rarebench.engine.particles import CLOCK, ENDED, RUNNING
+from rarebench.engine.process import Process
+from rarebench.engine.stepping import state_of, stores, stream_of
 from rarebench.models.kinds import Function, Model
 
 
@@ -16,12 +16,11 @@ class BridgePassages(Process):
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        self.tick, self.shortest_time, self.normals = 1.0, 1e-12, 0
+        self.tick, self.shortest_time = 1.0, 1e-12
 
-    def _step_kernel(self) -> Kernel:
-        (x,), t = self._x, self._clock
-        stream = Stream(load("a", self._stream_row, BITS))
-        level = minimum(parameter("c", lanes.LEVEL), self.model.threshold)
+    def _advance_kernel(self) -> Kernel:
+        (x,), t, stream = state_of(self.model), load(CLOCK), stream_of(self.model)
+        level = minimum(parameter(lanes.LEVEL), self.model.threshold)
 
         # With r = 1 / (1 − t), the maximum exceeds S with probability exp(−2 S (S − x) r).
         highest = (x + sqrt(x * x - 2 * (1 - t) * call("log", stream.uniform()))) / 2
@@ -29,19 +28,21 @@ class BridgePassages(Process):
 
         # Given that, r grows by an inverse Gaussian of mean d / S and shape d², d = (S − x) r.
         # It is one of two roots of a quadratic (Michael, Schucany and Haas, 1976).
-        d, z = (level - x) / (1 - t), stream.normal_pair()[0]
+        d, z = (level - x) / (1 - t), stream.normal()
         ratio = z * z / (2 * d * level)
         root = 1 + ratio + sqrt(ratio * (2 + ratio))
         growth = d / level * select(stream.uniform() * (1 + 1 / root) <= 1, 1 / root, root)
         odds = t / (1 - t) + growth  # r − 1, which keeps the digits of an early time
 
         hit = passes & (level >= self.model.threshold)
-        rows = {
-            CLOCK: select(passes, odds / (1 + odds), 1),
-            PEAK: select(hit, math.inf, minimum(highest, level)),
-            FATE: select(passes & ~hit, RUNNING, ENDED),
-        }
-        return compile_kernel(update(LIVE, rows, [select(passes, level, 0)]), cast(False, BOOL))
+        rows = stores(
+            clock=select(passes, odds / (1 + odds), 1),
+            peak=select(hit, math.inf, minimum(highest, level)),
+            fate=select(passes & ~hit, RUNNING, ENDED),
+            x=[select(passes, level, 0)],
+            stream=stream,
+        )
+        return compile_kernel(rows, live=cast(False, BOOL))
 
 
 def fastest_process(model: Model, importance: Function | None = None) -> Process:

@@ -18,11 +18,12 @@ def highest_score(
     spread: Sequence[Sparse],
     u: Expr,
     bar: Expr,
+    wanted: Expr,
 ) -> Expr:
     """A draw of the step's maximum where that reaches `bar`, and otherwise any score below it.
 
     Linearised, the score is a Brownian bridge from a to b, whose maximum has a known law.
-    `spread` has the rows of σ √dt, and u is uniform.
+    `spread` has the rows of σ √dt, u is uniform, and `wanted` marks the lanes that matter.
     """
     a, b = score(*before), score(*after)
     slopes = gradient(a, before[0])
@@ -44,4 +45,4 @@ def highest_score(
     # top ≥ bar means gap ≤ variance · ln(1/u), and ln(1/u) ≤ 2 / (e √u) needs no logarithm.
     gap = 2 * (bar - a) * (bar - b)
     may_cross = gap * abs(gap) * u <= (2 / math.e * variance) ** 2
-    return rarely(may_cross, select(top > b, top, b), b)
+    return rarely(wanted & may_cross, select(top > b, top, b), b)

@@ -9,7 +9,7 @@ import numpy as np
 from rarebench.engine.compiler.elementary import multiply_add
 from rarebench.engine.compiler.expression import Expr, cast
 from rarebench.engine.compiler.staging import Staged
-from rarebench.engine.crossing import Sparse, highest_score
+from rarebench.engine.crossing import Sparse
 from rarebench.engine.streams import Stream
 from rarebench.models.kinds import Chain, Diffusion, Model
 
@@ -44,17 +44,15 @@ class EulerSteps:
     def plain_time(self, clock: float) -> float:
         return clock * self.tick
 
-    def move(self, x: State, t: Expr, z: State, stream: Stream) -> State:
+    def move(self, x: State, t: Expr, stream: Stream) -> State:
+        z = [stream.normal() for _ in range(self.normals)]
         y = [multiply_add(b, self.tick, a) for a, b in zip(x, self.drift(x, t), strict=True)]
-        for i, row in enumerate(self._spread(x, t)):
+        for i, row in enumerate(self.spread(x, t)):
             for j, sigma in row.items():
                 y[i] = multiply_add(sigma, z[j], y[i])
         return tuple(y)
 
-    def highest(self, score: Staged, before: Any, after: Any, stream: Stream, bar: Expr) -> Expr:
-        return highest_score(score, before, after, self._spread(*before), stream.uniform(), bar)
-
-    def _spread(self, x: State, t: Expr) -> list[Sparse]:
+    def spread(self, x: State, t: Expr) -> list[Sparse]:
         """The rows of σ √dt."""
         return [
             {
@@ -84,7 +82,8 @@ class ChainSteps:
     def plain_time(self, clock: float) -> int:
         return int(clock)
 
-    def move(self, x: State, t: Expr, z: State, stream: Stream) -> State:
+    def move(self, x: State, t: Expr, stream: Stream) -> State:
+        z = tuple(stream.normal() for _ in range(self.normals))
         u = tuple(stream.uniform() for _ in range(self.uniforms))
         return tuple(map(cast, self.step(x, t, z, u)))
 

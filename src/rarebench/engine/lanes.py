@@ -1,30 +1,21 @@
 """The loop that feeds particles through a kernel's lanes. It is the same for every model."""
 
-from typing import Any
-
-import numba
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
-from numba.extending import intrinsic, register_jitable
+from numba.extending import register_jitable
 
 from rarebench.engine.compiler.blocks import call_kernel, first_lanes, new_block
-from rarebench.engine.compiler.kernel import LANES
 from rarebench.engine.compiler.native import native
+from rarebench.engine.compiler.writer import LANES
 from rarebench.engine.particles import CLOCK, FATE, FAULTY, PEAK, RUNNING, STATE
 from rarebench.engine.streams import GAMMA, mix
 
 # The parameters of a step kernel: the level and the clock that end an advance, and the score
 # under which a crossing between steps need not be found.
 LEVEL, UNTIL, WATCH = range(3)
-ROW = LANES * 8  # in bytes
 ONE = np.uint64(1)
 
 register_jitable(mix)
-
-
-@intrinsic
-def _count(_: Any, bits: Any) -> Any:
-    return numba.int64(numba.uint64), lambda context, builder, _, args: builder.ctpop(args[0])
 
 
 @register_jitable(_nrt=False, forceinline=True)
@@ -36,11 +27,9 @@ def _copy(source: np.ndarray, target: np.ndarray, width: int) -> None:
         target[row] = source[row]
 
 
-@native("int64(int64, int64, int64, float64[:, ::1], uint64, int64, float64[::1], boolean[::1])")
+@native("int64(int64, float64[:, ::1], uint64, int64, float64[::1], boolean[::1])")
 def advance_lanes(
-    step: int,
-    draw: int,
-    normals: int,
+    kernel: int,
     table: np.ndarray,
     key: np.uint64,
     first: int,
@@ -53,18 +42,19 @@ def advance_lanes(
     `first` is the index of the table's first particle. The first fault ends the loop.
     """
     n, width = table.shape
-    lanes = new_block(width + 1 + 2 * normals)  # particles, their counters, and two steps' normals
+    lanes = new_block(width + 1)  # the last row has the counters of the random streams
     counters, owners = lanes[width].view(np.uint64), np.empty(LANES, np.uint64)
-    state, shared = np.int64(lanes.ctypes.data), np.int64(parameters.ctypes.data)
-    counter, noise = state + width * ROW, state + (width + 1) * ROW
+    addresses = lanes.ctypes.data, parameters.ctypes.data
     busy, vacant = LANES, first_lanes(LANES)
-    waiting = cost = 0
+    waiting, cost, started = 0, 0, False
 
     while not cancelled[0]:
         while vacant:
             lane = np.uint64(63) - leading_zeros(vacant)
             vacant ^= ONE << lane
-            if cost:
+            if started:
+                # An exact passage counts as a step, though its clock moves by less than one.
+                cost += max(1, int(lanes[CLOCK, lane] - table[owners[lane], CLOCK]))
                 _copy(lanes[:, lane], table[owners[lane]], width)
                 if lanes[FATE, lane] >= FAULTY:
                     return cost
@@ -86,12 +76,6 @@ def advance_lanes(
         if not busy:
             break
 
-        live = everyone = first_lanes(busy)
-        for j in range(normals):  # normals come in pairs, so a round has two steps
-            call_kernel(draw, counter, noise + j * ROW, noise + (normals + j) * ROW, live)
-        for half in range(2):
-            if live:
-                cost += _count(live)
-                live = call_kernel(step, state, noise + half * normals * ROW, shared, live)
-        vacant = everyone & ~live
+        everyone, started = first_lanes(busy), True
+        vacant = everyone & ~call_kernel(kernel, addresses[0], addresses[1], everyone)
     return cost

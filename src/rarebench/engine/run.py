@@ -43,12 +43,11 @@ class Run:
         """
         key = self.new_key() if key is None else key
         parameters = np.array([level, until, process.watch(level, exact_peaks)], float)
-        kernels = process.step.address, process.draw.address, process.normals
 
         def advance_chunk(first: int) -> tuple[int, int]:
             chunk = Particles(particles.table[first : first + size], particles.tick)
             cost = advance_lanes(
-                *kernels, chunk.table, key, first, parameters, self._team.cancelled
+                process.kernel.address, chunk.table, key, first, parameters, self._team.cancelled
             )
             if self._team.cancelled[0]:
                 raise CancelledError

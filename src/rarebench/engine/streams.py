@@ -16,8 +16,7 @@ from rarebench.engine.compiler.elementary import (
     polynomial,
     split_exponent,
 )
-from rarebench.engine.compiler.expression import BITS, Expr, from_bits, sqrt, to_bits
-from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load
+from rarebench.engine.compiler.expression import Expr, from_bits, sqrt, to_bits
 
 GAMMA = np.uint64(0x9E3779B97F4A7C15)
 
@@ -42,6 +41,7 @@ class Stream:
 
     def __init__(self, counter: Expr) -> None:
         self.counter = counter
+        self._spare: list[Expr] = []
 
     def bits(self) -> Expr:
         self.counter += GAMMA
@@ -50,6 +50,10 @@ class Stream:
     def uniform(self) -> Expr:
         """The midpoint of one of 2⁵² equal cells of (0, 1)."""
         return _one_to_two(self.bits()) - (1 - 2**-53)
+
+    def normal(self) -> Expr:
+        self._spare = self._spare or list(self.normal_pair())
+        return self._spare.pop()
 
     def normal_pair(self) -> tuple[Expr, Expr]:
         """Box–Muller on the right half of the circle, mirrored by a spare bit."""
@@ -60,10 +64,3 @@ class Stream:
         angle = multiply_add(_one_to_two(bits), math.pi, -1.5 * math.pi)
         mirrored = from_bits(to_bits(radius) ^ bits << 63)
         return mirrored * _cos_series(angle * angle), radius * angle * _sin_series(angle * angle)
-
-
-def normal_kernel() -> Kernel:
-    """From the counters in buffer a, writes a row of normals to b and another to c."""
-    stream = Stream(load("a", 0, BITS))
-    first, second = stream.normal_pair()
-    return compile_kernel({("a", 0): stream.counter, ("b", 0): first, ("c", 0): second})

@@ -9,18 +9,19 @@ from llvmlite import ir
 from numba.extending import intrinsic, register_jitable
 
 from rarebench.engine.compiler.expression import cast
-from rarebench.engine.compiler.kernel import LANES, Kernel, compile_kernel
+from rarebench.engine.compiler.kernel import Kernel, compile_kernel
 from rarebench.engine.compiler.native import native
+from rarebench.engine.compiler.writer import LANES
 
 
 @intrinsic
-def call_kernel(_: Any, kernel: Any, a: Any, b: Any, c: Any, live: Any) -> Any:
+def call_kernel(_: Any, kernel: Any, block: Any, parameters: Any, live: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         word = ir.IntType(64)  # addresses travel as integers, in the same registers
-        function = builder.inttoptr(args[0], ir.FunctionType(word, [word] * 4).as_pointer())
+        function = builder.inttoptr(args[0], ir.FunctionType(word, [word] * 3).as_pointer())
         return builder.call(function, args[1:])
 
-    return numba.uint64(*[numba.int64] * 4, numba.uint64), generate
+    return numba.uint64(*[numba.int64] * 3, numba.uint64), generate
 
 
 @register_jitable
@@ -45,20 +46,20 @@ def _map_lanes(kernel: int, table: np.ndarray, parameters: np.ndarray) -> None:
         for lane in range(busy):
             for row in range(width):
                 lanes[row, lane] = table[first + lane, row]
-        call_kernel(kernel, lanes.ctypes.data, 0, parameters.ctypes.data, first_lanes(busy))
+        call_kernel(kernel, lanes.ctypes.data, parameters.ctypes.data, first_lanes(busy))
         for lane in range(busy):
             for row in range(width):
                 table[first + lane, row] = lanes[row, lane]
 
 
 def apply(kernel: Kernel, table: np.ndarray, parameters: Sequence[float] = ()) -> None:
-    """Runs the kernel on each row of the table, in place, as buffer a. Buffer c is `parameters`."""
+    """Runs the kernel on each row of the table, in place."""
     _map_lanes(kernel.address, table, np.array(parameters, float))
 
 
 def evaluate(outputs: Sequence[Any], inputs: np.ndarray) -> np.ndarray:
-    """A column for each output, where `load("a", j)` stands for column j of the inputs."""
+    """A column for each output, where `load(j)` stands for column j of the inputs."""
     table = np.zeros((len(inputs), max(inputs.shape[1], len(outputs))))
     table[:, : inputs.shape[1]] = inputs
-    apply(compile_kernel({("a", row): cast(y) for row, y in enumerate(outputs)}), table)
+    apply(compile_kernel(dict(enumerate(map(cast, outputs)))), table)
     return table[:, : len(outputs)]

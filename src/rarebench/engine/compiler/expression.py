@@ -36,11 +36,17 @@ def _both_ways(build: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
     return _operator(build), _operator(build, reflected=True)
 
 
-def _arithmetic(op: str) -> Callable[[Any, Any], Expr]:
+def _arithmetic(op: str, on_numbers: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Expr]:
     def build(a: Any, b: Any) -> Expr:
         if _kind(a) == BITS or _kind(b) == BITS:
             return Expr(op, BITS, cast(a, BITS), cast(b, BITS))
-        return Expr(f"f{op}", FLOAT, cast(a), cast(b))
+        a, b = cast(a), cast(b)
+        if a.op == b.op == "constant":
+            with np.errstate(all="ignore"):
+                return cast(on_numbers(_value(a), _value(b)))
+        if op == "mul" and (a is _ONE or b is _ONE):
+            return b if a is _ONE else a
+        return Expr(f"f{op}", FLOAT, a, b)
 
     return build
 
@@ -84,10 +90,10 @@ class Expr:
         node.op, node.kind, node.args, node.detail = op, kind, args, detail
         return cls._alive.setdefault((op, kind, detail, *map(id, args)), node)
 
-    __add__, __radd__ = _both_ways(_arithmetic("add"))
-    __sub__, __rsub__ = _both_ways(_arithmetic("sub"))
-    __mul__, __rmul__ = _both_ways(_arithmetic("mul"))
-    __truediv__, __rtruediv__ = _both_ways(_arithmetic("div"))
+    __add__, __radd__ = _both_ways(_arithmetic("add", np.add))
+    __sub__, __rsub__ = _both_ways(_arithmetic("sub", np.subtract))
+    __mul__, __rmul__ = _both_ways(_arithmetic("mul", np.multiply))
+    __truediv__, __rtruediv__ = _both_ways(_arithmetic("div", np.divide))
     __pow__, __rpow__ = _both_ways(power)
     __mod__, __rmod__ = _both_ways(lambda a, b: call("mod", a, b))
     __floordiv__, __rfloordiv__ = _both_ways(lambda a, b: intrinsic("rint", (a - a % b) / b))
@@ -124,8 +130,8 @@ class Expr:
             return int(bool(self))
         if self.op == "select":
             return operator.index(self.args[1] if self.args[0] else self.args[2])
-        if self.op == "constant" and float.fromhex(self.detail).is_integer():
-            return int(float.fromhex(self.detail))
+        if self.op == "constant" and _value(self).is_integer():
+            return int(_value(self))
         self._needs_value()
 
     def _needs_value(self, *_: Any) -> NoReturn:
@@ -157,7 +163,14 @@ def cast(value: Any, kind: str = FLOAT) -> Expr:
         return Expr("constant", kind, detail=int(bool(value) if kind == BOOL else value))
     if isinstance(value, Integral) and abs(int(value)) > 2**53 and float(value) != int(value):
         raise Untraceable("it computes with integers that a float cannot hold")
-    return Expr("constant", FLOAT, detail=float(value).hex())
+    return Expr("constant", FLOAT, detail=int(np.float64(value).view(np.uint64)))
+
+
+def _value(constant: Expr) -> float:
+    return float(np.uint64(constant.detail).view(np.float64))
+
+
+_ONE = cast(1)
 
 
 def select(condition: Any, if_true: Any, if_false: Any) -> Expr:

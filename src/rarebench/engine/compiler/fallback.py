@@ -12,7 +12,6 @@ import numpy as np
 from numba.extending import is_jitted
 
 from rarebench.engine.compiler.expression import FLOAT, Expr, cast
-from rarebench.engine.compiler.kernel import WIDTH
 from rarebench.engine.compiler.scope import (
     Impure,
     instructions,
@@ -20,6 +19,7 @@ from rarebench.engine.compiler.scope import (
     rebound,
     refuse_randomness,
 )
+from rarebench.engine.compiler.writer import WIDTH
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,11 +58,7 @@ def _chain_rule(node: Expr, inner: list[dict[int, Any]]) -> dict[int, Any]:
     else:
         outer = [_difference(node, j) if slopes else 0 for j, slopes in enumerate(inner)]
     pairs = list(zip(outer, inner, strict=True))
-    return {i: total(_times(a, b[i]) for a, b in pairs if i in b) for i in positions}
-
-
-def _times(a: Any, b: Any) -> Any:
-    return b if isinstance(a, float) and a == 1 else a * b
+    return {i: total(a * b[i] for a, b in pairs if i in b) for i in positions}
 
 
 def _difference(node: Expr, position: int) -> Expr:

@@ -1,5 +1,6 @@
 """Prepares a user's function for a kernel: traced if it can be, and by Numba if not."""
 
+import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
@@ -53,7 +54,7 @@ class Staged:
             ) from None
 
     def _prepare(self, example: Sequence[Any]) -> None:
-        symbols = _like(example, (load("a", row) for row in range(2**31)))
+        symbols = _like(example, map(load, itertools.count()))
         try:
             first, second = self._trace(symbols), self._trace(symbols)
         except tables.SideEffect:

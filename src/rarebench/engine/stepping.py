@@ -1,0 +1,122 @@
+"""The kernel that takes a few steps of a model, and says what became of each path."""
+
+import math
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from rarebench.engine.compiler.expression import (
+    BITS,
+    BOOL,
+    Expr,
+    cast,
+    in_order,
+    is_finite,
+    minimum,
+    select,
+    total,
+)
+from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, parameter
+from rarebench.engine.compiler.writer import LIVE
+from rarebench.engine.crossing import highest_score
+from rarebench.engine.lanes import LEVEL, UNTIL, WATCH
+from rarebench.engine.particles import CLOCK, ENDED, ENDLESS, FATE, FAULTY, PEAK, RUNNING, STATE
+from rarebench.engine.streams import Stream
+from rarebench.models.kinds import Model
+
+if TYPE_CHECKING:
+    from rarebench.engine.process import Process
+
+
+class Path(NamedTuple):
+    """A path after its latest step. Those that are no longer live keep their values."""
+
+    x: tuple[Expr, ...]
+    clock: Expr
+    peak: Expr
+    score: Expr  # with a crossing between the steps, where that counts
+    stopped: Expr
+    faulty: Expr
+    live: Expr
+
+
+def state_of(model: Model) -> tuple[Expr, ...]:
+    return tuple(load(STATE + i) for i in range(model.dimension))
+
+
+def stream_of(model: Model) -> Stream:
+    return Stream(load(STATE + model.dimension, BITS))
+
+
+def stores(clock: Any, peak: Any, fate: Any, x: Sequence[Any], stream: Stream) -> dict[int, Expr]:
+    """The new rows of a block. Its lanes that are not live hold no particle, so they may change."""
+    rows = {CLOCK: clock, PEAK: peak, FATE: fate} | dict(enumerate(x, STATE))
+    return {row: cast(value) for row, value in rows.items()} | {STATE + len(x): stream.counter}
+
+
+def stepping_kernel(process: "Process") -> Kernel:
+    model, stream, no = process.model, stream_of(process.model), cast(False, BOOL)
+    path = Path(state_of(model), load(CLOCK), load(PEAK), cast(-math.inf), no, no, LIVE)
+    path = _step(process, path, stream)
+    for _ in range(_steps_per_call(path) - 1):
+        path = _step(process, path, stream)
+
+    last = path.clock >= _last_step(process)
+    hit = path.score >= model.threshold
+    if model.monitor == "final":
+        hit &= last
+    fate = select(last, ENDED if process.dynamics.steps else ENDLESS, RUNNING)
+    fate = select(path.faulty, FAULTY, select(hit | path.stopped, ENDED, fate))
+    peak = select(hit, math.inf, path.peak)
+    return compile_kernel(stores(path.clock, peak, fate, path.x, stream), path.live)
+
+
+def _step(process: "Process", path: Path, stream: Stream) -> Path:
+    model, dynamics, importance = process.model, process.dynamics, process.importance
+    clock = path.clock + 1
+    before = path.x, dynamics.time(path.clock)
+    after = dynamics.move(*before, stream), dynamics.time(clock)
+
+    # A step that fails leaves the state from which it was taken, for the error message.
+    moved = path.live & is_finite(total(after[0]))
+    score = cast(process.score(*after))
+    sound = moved & is_finite(score)
+    if model.monitor == "continuous":
+        watch = parameter(WATCH)
+        bar = watch if importance else select(path.peak > watch, path.peak, watch)
+        spread = dynamics.spread(*before)
+        score = highest_score(process.score, before, after, spread, stream.uniform(), bar, moved)
+    height = score
+    if importance:
+        height = cast(importance(*after))
+        sound &= height == height
+    stop = process.stop(*after) if process.stop else cast(False, BOOL)
+    if stop.kind != BOOL:
+        sound &= stop == stop
+    stop = cast(stop, BOOL)
+
+    level, top = parameter(LEVEL), math.inf if model.monitor == "final" else model.threshold
+    below = (height < level) & (score < top) if importance else score < minimum(level, top)
+    live = sound & ~stop & below & (clock < minimum(parameter(UNTIL), _last_step(process)))
+    return Path(
+        x=tuple(select(moved, new, old) for new, old in zip(after[0], path.x, strict=True)),
+        clock=select(moved, clock, path.clock),
+        peak=select(moved, select(height > path.peak, height, path.peak), path.peak),
+        score=select(moved, score, path.score),
+        stopped=path.stopped | path.live & stop,
+        faulty=path.faulty | path.live ^ sound,
+        live=live,
+    )
+
+
+def _last_step(process: "Process") -> int:
+    return process.dynamics.steps or process.model.max_steps
+
+
+def _steps_per_call(first: Path) -> int:
+    """More steps keep the state in registers and use both normals of a pair, but make more code."""
+    nodes: dict[int, Expr] = {}
+    for node in in_order(first.live, nodes):
+        nodes[id(node)] = node
+    if any(node.op == "foreign" for node in nodes.values()):
+        return 1  # it would be called for paths that have just ended
+    return next((steps for steps in (8, 4, 2) if steps * len(nodes) < 2000), 1)
