@@ -33,6 +33,20 @@ def loops_and_draws(x, t):
     return (y + np.random.default_rng().normal(),)
 
 
+def geometric_sum(x, t, z, u):
+    total = 0.0
+    for k in range(t + 1):
+        total += 2**-k  # 0 to Numba
+    return (x[0] + total * z[0],)
+
+
+def halved(x, t):
+    value = abs(x[0])
+    while value > 100:
+        value /= 2
+    return 0 if math.sqrt(9 + x[0]) > 100 else value
+
+
 def insists(x, t):
     if x[0] > 1:
         raise RuntimeError(f"the tank overflows at {x[0]:.0f}")
@@ -95,6 +109,15 @@ def test_bad_fields(make, changes, message):
         (diffusion, {"drift": loops_and_draws}, r"drift draws random numbers"),
         (diffusion, {"drift": lambda x, t: (LAW.rvs(),)}, r"arguments alone"),
         (diffusion, {"drift": lambda x, t: (next(TICKS),)}, r"different results"),
+        (chain, {"step": geometric_sum}, r"step.* in Python, but .* once compiled"),
+        (diffusion, {"drift": lambda x, t: ((x[0] > 0) is True,)}, r"drift.* once compiled"),
+        (diffusion, {"stop": lambda x, t: math.log(x[0]) < -50}, r"stop.* raises ValueError"),
+        (
+            diffusion,
+            {"score": halved, "start": (-9,), "threshold": 99},
+            r"score.* raises ValueError",
+        ),
+        (diffusion, {"start": (stats.gamma,)}, r"start\[0\] must be a frozen law"),
         (diffusion, {"drift": counts_its_calls}, r"changes the variable 'CALLS'"),
         (diffusion, {"drift": remembers}, r"changes a list"),
         (diffusion, {"drift": insists}, r"RuntimeError: the tank overflows at 1"),
@@ -152,6 +175,9 @@ def test_bad_functions(make, changes, message, method):
         ({"levels": 5}, r"a list of numbers"),
         ({"levels": "equal"}, r'have a theory.*Use "adaptive"'),
         ({"resampling": "stratified"}, r"unknown resampling"),
+        ({"levels": [[1], [2, 3]]}, r"levels\[0\] must be a number"),
+        ({"pilot": 1e13}, r"GB of memory.*lower pilot"),
+        ({"method": "auto", "levels": [3]}, r"it is for splitting and i2s"),
         ({"success": 1}, r"between 0 and 1"),
         ({"alpha": -1}, r"alpha must be 0 or more"),
         ({"importance": 3}, r"importance must be a function"),
@@ -182,8 +208,13 @@ def test_bad_settings(settings, message):
     ],
 )
 def test_a_threshold_out_of_reach(model):
-    with pytest.raises(ValueError, match=r"impossible to reach.*Check the threshold"):
+    with pytest.raises(ValueError, match=r"out of reach.*Check the threshold"):
         rb.estimate(model, n=1000, replicates=1000, seed=1)
+
+
+def test_a_score_without_slope_warns_that_it_misses_crossings():
+    with pytest.warns(RuntimeWarning, match='acts as "discrete"'):
+        rb.estimate(diffusion(score=lambda x, t: math.floor(x[0])), seed=1)
 
 
 def test_other_misuse():

@@ -31,6 +31,7 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "my modèl.py").write_text(MODEL_FILE)
     (tmp_path / "cli_helpers.py").write_text("STEP = 1")
     (tmp_path / "broken.py").write_text("\n1 / 0")
+    (tmp_path / "exits.py").write_text("raise SystemExit(0)")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", sys.path.copy())
     return tmp_path
@@ -70,6 +71,15 @@ def test_users_models(capsys, folder):
     assert ready["mean"] == made["mean"] > 2 * higher["mean"] > 0
 
 
+def test_each_file_gets_its_own_helper_modules(capsys, folder):
+    (folder / "other").mkdir()
+    (folder / "other" / "model.py").write_text(MODEL_FILE)
+    (folder / "other" / "cli_helpers.py").write_text("STEP = 3")
+    names = "my modèl.py:ready", "other/model.py:ready", "my modèl.py:ready"
+    first, other, again = (as_json(capsys, name, "--seed", "1")["mean"] for name in names)
+    assert first == again < other / 2
+
+
 def test_text(capsys):
     assert main(["estimate", "brownian_bridge", "--set", "barrier=2", "--seed", "1"]) == 0
     lines = {line[:15].strip(): line[15:] for line in capsys.readouterr().out.splitlines()}
@@ -88,6 +98,7 @@ def test_text(capsys):
         (["brownian_bridge", "--set", "barrier=2", "--option", "n=3"], "unknown option"),
         (["brownian_bridge", "--set", "barrier=2", "--n", "many"], "n must be a number"),
         (["brownian_bridge", "--set", "barrier=2", "--out", "no/such.nc"], "cannot write"),
+        (["exits.py:model"], "SystemExit"),
         (["absent.py:model"], "no model file"),
         (["my modèl.py"], "name the model"),
         (["my modèl.py:wakl"], "did you mean 'walk'"),

@@ -100,6 +100,12 @@ def test_a_run_that_rests_on_few_paths_says_so():
     assert rb.summarize(runs)["status"] == "few_runs"
 
 
+def test_doubtful_runs_that_differ_widely_make_no_sound_mean():
+    runs = rb.estimate(rb.models.brownian_bridge(4), n=400, replicates=60, seed=1)
+    summary = rb.summarize(runs)
+    assert summary["rstd"] > 1 and summary["status"] == "few_runs"
+
+
 @pytest.mark.parametrize("size", [2, 5, 30])
 def test_the_summarys_interval_covers(size):
     groups = 100

@@ -46,6 +46,11 @@ def test_paths_end_at_the_stop_or_the_event():
     assert paths["hit"].mean() == pytest.approx(exact, abs=4 * math.sqrt(0.25 * 0.75 / 4000))
 
 
+def test_a_score_that_only_numba_can_compile():
+    paths = rb.simulate(chain(score=lambda x, t: int(x[0]) & 1), 5, seed=1)
+    np.testing.assert_array_equal(paths["score"], paths["state"][..., 0].astype(int) & 1)
+
+
 def test_steps_cut_paths_short_and_a_seed_repeats_them():
     first, second = (rb.simulate(rb.models.brownian_bridge(4), 3, seed=1, steps=5) for _ in "12")
     assert first["state"].shape == (3, 6, 1)

@@ -56,9 +56,9 @@ def function(name: str, value: Any, arguments: str) -> None:
         pass  # some built-in functions have no signature
 
 
-def keywords(what: str, given: Iterable[str], target: Callable[..., Any], skip: int = 0) -> None:
-    """`target` takes all the `given` keywords after its first `skip` arguments."""
-    parameters = list(inspect.signature(target).parameters.values())[skip:]
+def keywords(what: str, given: Iterable[str], target: Callable[..., Any]) -> None:
+    """`target` takes all the `given` keywords."""
+    parameters = inspect.signature(target).parameters.values()
     if not any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters):
         for name in given:
             one_of(what, name, [parameter.name for parameter in parameters])

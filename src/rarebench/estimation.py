@@ -94,7 +94,7 @@ def _start(
     threads: int,
 ) -> Any:
     estimator = check_request(model, method, options, n)
-    size = n * (160 + 24 * model.dimension)
+    size = memory.of_particles(n, model)
     room = memory.require(size, f"n = {n}", "lower n, and raise replicates in its place")
     return replicate_all(estimator, n, replicates, seed, threads, at_once=room)
 
@@ -105,10 +105,10 @@ def _refuse_unreachable(done: list[Replicate], model: Model, options: Mapping[st
     if len(stalls) == len(done) and all(o.log_estimate == -math.inf for o in outcomes):
         height = "importance" if options.get("importance") else "score"
         raise ValueError(
-            f"the threshold {model.threshold} seems impossible to reach: no path got there, and "
-            f"the pilot stalled where the {height} is {max(stalls):.6g}. Check the threshold, the "
-            "horizon and stop. If it can be reached, raise n, or give an importance function "
-            "that rises by smaller steps on the way to the event"
+            f"the threshold {model.threshold} is out of reach, or too rare for this n: no path got "
+            f"there, and the pilot stalled where the {height} is {max(stalls):.6g}. Check the "
+            "threshold, the horizon and stop. If it can be reached, raise n, or give an "
+            "importance function that rises by smaller steps on the way to the event"
         )
 
 

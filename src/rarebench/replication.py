@@ -5,13 +5,13 @@ import sys
 import time
 from collections import deque
 from collections.abc import Generator
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import wait
 from typing import NamedTuple
 
 from tqdm import tqdm
 
 from rarebench.engine.run import Run
-from rarebench.engine.threads import Team
+from rarebench.engine.threads import Pool, Team
 from rarebench.methods.outcome import Estimator, Outcome
 
 _BAR = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
@@ -34,7 +34,6 @@ def replicate_all(
         outcome = estimator(run, n)
         return Replicate(outcome, run.cost, time.perf_counter() - began)
 
-    pool = ThreadPoolExecutor(workers)
     hidden = not (sys.stderr and sys.stderr.isatty())
     bar = tqdm(
         total=len(indices),
@@ -45,22 +44,19 @@ def replicate_all(
         miniters=0,
         smoothing=0,
     )
-    try:
-        with bar, Team(1 if workers == threads else threads) as team:
-            runs = (Run(seed, index, team) for index in indices)
-            jobs = ((run, pool.submit(timed, run)) for run in runs)
-            queue = deque(itertools.islice(jobs, 8 * workers))
-            finished = cost = 0
-            while queue:
-                if wait([queue[0][1]], timeout=0.1).done:
-                    result = queue.popleft()[1].result()
-                    queue.extend(itertools.islice(jobs, 1))
-                    cost += result.cost
-                    finished += 1
-                    yield result
-                if not hidden:
-                    steps = cost + sum(run.cost for run, _ in queue)
-                    bar.set_postfix_str(f"{steps:.2g} steps", refresh=False)
-                    bar.update(finished + sum(run.progress for run, _ in queue) - bar.n)
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
+    with bar, Pool(workers) as pool, Team(1 if workers == threads else threads) as team:
+        runs = (Run(seed, index, team) for index in indices)
+        jobs = ((run, pool.submit(timed, run)) for run in runs)
+        queue = deque(itertools.islice(jobs, 8 * workers))
+        finished = cost = 0
+        while queue:
+            if wait([queue[0][1]], timeout=0.1).done:
+                result = queue.popleft()[1].result()
+                queue.extend(itertools.islice(jobs, 1))
+                cost += result.cost
+                finished += 1
+                yield result
+            if not hidden:
+                steps = cost + sum(run.cost for run, _ in queue)
+                bar.set_postfix_str(f"{steps:.2g} steps", refresh=False)
+                bar.update(finished + sum(run.progress for run, _ in queue) - bar.n)

@@ -29,17 +29,17 @@ def simulate(
     limit = (horizon or 100_000) if steps is None else checks.whole("steps", steps)
     frame_size, remedy = 16 * n * (model.dimension + 4), "lower n, or set steps"
     memory.require(frame_size * min(limit, horizon or 1), f"{n} paths", remedy)
-    score = process.level_function("score", lambda k, x, t: model.score(x, t))
+    score = process.measure(process.score)
 
     with Team(1) as team:
         run = Run(seed, 0, team)
         particles = process.start(n, run.rng)
-        frames = [np.column_stack([score(0, particles), particles.state])]
+        frames = [np.column_stack([score(particles), particles.state])]
         while len(frames) <= limit and (moving := particles.running).any():
             if not horizon and len(frames).bit_count() == 1:  # room to double once more
                 memory.require(2 * frame_size * len(frames), f"{n} paths", remedy)
             run.advance(process, particles, until=len(frames))
-            frame = np.column_stack([score(0, particles), particles.state])
+            frame = np.column_stack([score(particles), particles.state])
             frames.append(np.where(moving[:, None], frame, math.nan))
 
     paths = np.stack(frames, axis=1)

@@ -33,7 +33,9 @@ def summarize(runs: xr.Dataset) -> xr.Dataset:
     sound = statuses == "ok"
     if (count < ENOUGH_RUNS or rstd == 0) and sound.any():  # a few runs can agree by chance
         reach = max(reach, np.mean(highs[sound] - lows[sound]) / 2 / math.sqrt(count))
-    status = "ok" if sound.all() or effective_runs >= ENOUGH_RUNS else "few_runs"
+    # Runs that all miss the same tail look steady, so doubtful ones must be many and alike.
+    needed = max(min(count / 2, 10 * ENOUGH_RUNS), 0 if sound.mean() > 0.5 else ENOUGH_RUNS)
+    status = "ok" if sound.all() or effective_runs >= needed else "few_runs"
     return _scalars(
         log_mean, rstd, log_mean - reach, min(log_mean + reach, max(log_mean, 0)), status
     )

@@ -126,7 +126,58 @@ def sums_a_range(x, t):
     return [total, x[1]]
 
 
+def moves_a_customer(x, t):
+    queues, counts = list(x), np.array([0.0, 1.0, 0.0])
+    queues[int(t)] += 1
+    counts[int(t)] -= x[0]
+    counts += np.array(queues)
+    return tuple(counts)
+
+
+def edits_constants(x, t):
+    matrix, identity = MATRIX.copy(), np.eye(3)
+    matrix[0, 1] = identity[2, 0] = t
+    root = np.linalg.cholesky(0.5 * np.ones((3, 3)) + 0.5 * np.eye(3))
+    return root @ matrix @ identity @ x + np.full(3, 2.0)
+
+
+def recovers(x, t):
+    try:
+        return min(1, 1 / int(x[0])) + logarithm(x[1]) + RATES[int(x[2] * 2)]
+    except ZeroDivisionError:
+        return 7
+    except (ValueError, IndexError):
+        return -50
+
+
+def logarithm(value):
+    return math.log(value)
+
+
+def poisson(x, t):
+    count, mass = 0, math.exp(-0.5)
+    below = mass
+    while t / 3 > below:
+        count += 1
+        mass *= 0.5 / count
+        below += mass
+    return count
+
+
+def loops_over_settings(x, t):
+    values = np.array([x[0], x[1]])
+    while abs(values[0]) > 0.1:
+        values /= SETTINGS["gain"] + SPRING.stiffness + SPACE.gain
+    return tuple(values)
+
+
 TRACED = {
+    "symbolic assignment": moves_a_customer,
+    "edited constants": edits_constants,
+    "except": recovers,
+    "dict search": lambda x, t: (SETTINGS.get(int(x[0]), 9), int(x[1]) in SETTINGS),
+    "statistics": lambda x, t: (np.std(x), np.var(x), math.isclose(x[0], x[1], rel_tol=0.5)),
+    "keywords": lambda x, t: (np.clip(x[0], a_min=0, a_max=None), np.nan_to_num(x[1])),
     "arithmetic": lambda x, t: (x[0] + 2 * x[1] - x[2] / 3, -x[0], +t, 7, 1 / (1 + x[0] ** 2)),
     "powers": lambda x, t: (x[0] ** 3, x[0] ** -2, abs(x[1]) ** 0.5, t**1.7, 2 ** x[2], x[0] ** 11),
     "rounding": lambda x, t: (int(x[0]), round(x[1]), math.floor(x[2]), math.ceil(t), np.rint(t)),
@@ -173,9 +224,10 @@ TRACED = {
     "long loop": lambda x, t: functools.reduce(lambda y, _: y * 0.999 + t, range(1500), x[0]),
 }
 BY_NUMBA = {
+    "poisson": poisson,
+    "settings": loops_over_settings,
     "while": halvings,
     "range": sums_a_range,
-    "identity": lambda x, t: x[0] if cosine is math.cos else x[1],
     "bits": lambda x, t: int(abs(x[0]) * 10) & 3,
     "matrix": lambda x, t: ((1, (0.3, 0.4, 0.5)[int(t)]), (x[0], 2)),
 }
@@ -256,6 +308,7 @@ def checked_loop(x, t):
         lambda x, t: LONG[0 if x[0] > 0 else int(x[0] * 1e12)],
         lambda x, t: 1 if RATES[int(x[0] < 0) * 3] > 0 else 2,
         lambda x, t: max(0, math.sqrt(x[0])),
+        lambda x, t: 0 if logarithm(x[0]) > 0 else 1,
     ],
 )
 def test_nan_where_python_raises(function):

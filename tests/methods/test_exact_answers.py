@@ -93,6 +93,19 @@ BROWNIAN = {
     "drift": ({"drift": lambda x, t: (-1,), "threshold": 2}, drifting(2, -1)),
     "moving barrier": ({"score": lambda x, t: x[0] - t, "threshold": 2}, drifting(2, -1)),
     "scaled score": ({"score": lambda x, t: -5 * x[0], "threshold": 15}, reflection(3)),
+    "convex score": (
+        {"score": lambda x, t: math.exp(5 * x[0]), "threshold": math.exp(15)},
+        reflection(3),
+    ),
+    "concave score": (
+        {"score": lambda x, t: -math.exp(-x[0]), "threshold": -math.exp(-3)},
+        reflection(3),
+    ),
+    "curved and moving": (
+        {"score": lambda x, t: math.exp(x[0] - t), "threshold": math.exp(2)},
+        drifting(2, -1),
+    ),
+    "thin target": ({"score": lambda x, t: -abs(x[0] - 3.01), "threshold": -0.01}, reflection(3)),
     "two sides": ({"score": lambda x, t: abs(x[0])}, 2 * reflection(3)),
     "diagonal noise": ({**PLANE, "diffusion": lambda x, t: (0.6, 0.8)}, reflection(3)),
     "2 × 1 noise": ({**PLANE, "diffusion": lambda x, t: ((1.5,), (-0.5,))}, reflection(3)),
@@ -128,11 +141,6 @@ def test_brownian_motions_on_ten_steps(case):
     assert_unbiased(runs, exact, precision=0.015)
 
 
-def test_continuous_monitoring_of_a_curved_score():
-    model = diffusion(score=lambda x, t: math.exp(x[0]), threshold=math.exp(3))
-    assert_unbiased(rb.estimate(model, n=5000, replicates=100, seed=1), reflection(3), 0.01)
-
-
 def test_crossings_invent_no_score_above_a_ceiling():
     model = diffusion(score=lambda x, t: min(x[0], 1), threshold=1.001)
     with pytest.warns(RuntimeWarning):
@@ -163,6 +171,16 @@ def test_an_importance_function_leaves_the_event_alone(importance, levels):
     options = {"importance": importance, "levels": levels}
     runs = rb.estimate(diffusion(dt=0.05), "splitting", n=5000, replicates=80, seed=1, **options)
     assert_unbiased(runs, reflection(3), precision=0.02)
+
+
+def test_functions_need_no_value_where_it_is_not_used():
+    model, exact = gamblers_ruin(0.3, 8)
+    options = {"importance": lambda x, t: math.sqrt(x[0] - 0.5)}
+    assert_unbiased(
+        rb.estimate(model, "i2s", n=2000, replicates=60, seed=1, **options), exact, 0.015
+    )
+    model = diffusion(monitor="final", score=lambda x, t: x[0] / math.sqrt(t), threshold=1)
+    assert_unbiased(rb.estimate(model, replicates=30, seed=1), stats.norm.sf(1), 0.01)
 
 
 def test_a_users_potential():

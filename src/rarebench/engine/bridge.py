@@ -3,27 +3,25 @@
 import math
 
 from rarebench.engine import lanes
-from rarebench.engine.compiler.expression import BOOL, call, cast, minimum, select, sqrt
+from rarebench.engine.compiler.expression import BOOL, cast, minimum, select, sqrt
 from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, parameter
 from rarebench.engine.particles import CLOCK, ENDED, RUNNING
 from rarebench.engine.process import Process
 from rarebench.engine.stepping import state_of, stores, stream_of
+from rarebench.engine.streams import minus_two_log
 from rarebench.models.kinds import Function, Model
 
 
 class BridgePassages(Process):
     """The clock is the time itself."""
 
-    def __init__(self, model: Model) -> None:
-        super().__init__(model)
-        self.tick, self.shortest_time = 1.0, 1e-12
-
     def _advance_kernel(self) -> Kernel:
+        self.tick, self.shortest_time = 1.0, 1e-12
         (x,), t, stream = state_of(self.model), load(CLOCK), stream_of(self.model)
         level = minimum(parameter(lanes.LEVEL), self.model.threshold)
 
         # With r = 1 / (1 − t), the maximum exceeds S with probability exp(−2 S (S − x) r).
-        highest = (x + sqrt(x * x - 2 * (1 - t) * call("log", stream.uniform()))) / 2
+        highest = (x + sqrt(x * x + (1 - t) * minus_two_log(stream.uniform()))) / 2
         passes = highest >= level
 
         # Given that, r grows by an inverse Gaussian of mean d / S and shape d², d = (S − x) r.

@@ -63,7 +63,7 @@ class EulerSteps:
             for i, row in enumerate(self.diffusion(x, t))
         ]
 
-    def plain_calls(self, x: State, t: float) -> Iterator[Call]:
+    def plain_calls(self, x: State, t: float, rng: np.random.Generator) -> Iterator[Call]:
         yield self.drift, (x, t)
         yield self.diffusion, (x, t)
 
@@ -87,11 +87,9 @@ class ChainSteps:
         u = tuple(stream.uniform() for _ in range(self.uniforms))
         return tuple(map(cast, self.step(x, t, z, u)))
 
-    def plain_calls(self, x: State, t: float) -> Iterator[Call]:
-        rng = np.random.default_rng(0)
-        for _ in range(1000):  # the noise that failed is gone, so look for some that fails too
-            z, u = rng.normal(size=self.normals).tolist(), rng.random(self.uniforms).tolist()
-            yield self.step, (x, t, tuple(z), tuple(u))
+    def plain_calls(self, x: State, t: float, rng: np.random.Generator) -> Iterator[Call]:
+        z, u = rng.normal(size=self.normals).tolist(), rng.random(self.uniforms).tolist()
+        yield self.step, (x, t, tuple(z), tuple(u))
 
 
 def dynamics_of(model: Model, point: State) -> Any:

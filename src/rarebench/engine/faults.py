@@ -11,7 +11,7 @@ from rarebench.engine.particles import CLOCK, ENDLESS, FATE, STATE
 if TYPE_CHECKING:
     from rarebench.engine.process import Process
 
-_REMEDY = "Guard against such a state in the function, or end the path before it with stop"
+_REMEDY = "Make the function handle that state, with `if`, `min` or `max`"
 
 
 def explain_fault(process: "Process", particle: np.ndarray) -> ValueError:
@@ -28,9 +28,11 @@ def explain_fault(process: "Process", particle: np.ndarray) -> ValueError:
             "The state has blown up: shorten dt if the model has one, or end the path with stop"
         )
 
-    watchers = [process.score, process.importance, process.stop if particle[CLOCK] else None]
-    calls = ((staged, (x, t)) for staged in watchers if staged)
-    for staged, arguments in itertools.chain(calls, process.dynamics.plain_calls(x, t)):
+    rng = np.random.default_rng(0)
+    watchers = [(staged, (x, t)) for staged in process.watchers(t)]
+    # The noise that failed is gone, so look for some that fails too.
+    steps = (process.dynamics.plain_calls(x, t, rng) for _ in range(1000))
+    for staged, arguments in itertools.chain(watchers, itertools.chain.from_iterable(steps)):
         call = f"{staged.name}{arguments}"
         try:
             with np.errstate(all="ignore"):

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import psutil
 
+from rarebench.models.kinds import Model
+
 
 def free_bytes() -> int:
     """The machine's free memory, or less under a container's, a job's or the shell's limit."""
@@ -25,6 +27,11 @@ def _control_group_limits() -> list[Path]:
         group = Path(Path("/proc/self/cgroup").read_text().strip().rpartition(":")[2].lstrip("/"))
         files += [root / folder / "memory.max" for folder in (group, *group.parents)]
     return files
+
+
+def of_particles(n: int, model: Model) -> int:
+    """The most that a method holds at once: particles, their copies, weights and indices."""
+    return n * (160 + 24 * model.dimension)
 
 
 def require(size: float, what: str, remedy: str) -> int:

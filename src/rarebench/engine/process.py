@@ -1,13 +1,17 @@
 """A model as the engine runs it: a kernel that starts particles, and one that steps them."""
 
+import itertools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
 from rarebench import checks
+from rarebench.engine.audit import audit, rehearse
 from rarebench.engine.compiler.blocks import apply
 from rarebench.engine.compiler.expression import (
+    BOOL,
+    cast,
     is_finite,
     select,
 )
@@ -26,6 +30,7 @@ from rarebench.engine.particles import (
     Particles,
 )
 from rarebench.engine.stepping import state_of, stepping_kernel
+from rarebench.engine.threads import Pool
 from rarebench.models.kinds import Function, Model
 from rarebench.models.start import draw_start
 
@@ -41,50 +46,74 @@ class Process:
         self.dynamics = dynamics_of(model, point)
         self.tick = self.dynamics.tick
         self.shortest_time = self.tick  # no passage that takes a step can be earlier
-        self._example = (point, self.dynamics.plain_time(0))
-        self.score = Staged("score", model.score, self._example)
-        self.stop = Staged("stop", model.stop, self._example) if model.stop else None
-        self.importance = Staged("importance", importance, self._example) if importance else None
+        self.example = (point, self.dynamics.plain_time(0))
+        self.score = Staged("score", model.score, self.example)
+        self.stop = Staged("stop", model.stop, self.example) if model.stop else None
+        self.importance = Staged("importance", importance, self.example) if importance else None
 
         self._begin, self.kernel = self._begin_kernel(), self._advance_kernel()
+        self._checks = itertools.count(1)
+        with Pool(1) as pool:  # off the main thread, which must stay free for Ctrl-C
+            pool.submit(rehearse, self).result()
 
     def start(self, n: int, rng: np.random.Generator) -> Particles:
         table = np.zeros((n, STATE + self.model.dimension))
         table[:, STATE:] = draw_start(self.model.start, n, rng)
         apply(self._begin, table)
-        return self.checked(Particles(table, self.tick))
+        return self.without_faults(Particles(table, self.tick))
 
-    def checked(self, particles: Particles) -> Particles:
+    def without_faults(self, particles: Particles) -> Particles:
         fates = particles.table[:, FATE]
         if fates.max() >= FAULTY:
             raise explain_fault(self, particles.table[np.argmax(fates >= FAULTY)])
         return particles
 
-    def watch(self, level: float, exact_peaks: bool) -> float:
-        """The lowest score whose crossing between two steps matters on the way to `level`."""
+    def check(self, particles: Particles) -> None:
+        """Follows each advance. Audits come ever less often, so they cost next to nothing."""
+        self.without_faults(particles)
+        if next(self._checks).bit_count() == 1:
+            audit(self, particles.table)
+
+    def watchers(self, t: float) -> list[Staged]:
+        """The functions of (x, t) that a path meets at that time."""
+        candidates = self.score, self.importance, self.stop if t else None
+        return [staged for staged in candidates if staged]
+
+    def parameters(self, level: float, until: float, exact_peaks: bool) -> np.ndarray:
+        """The kernel's LEVEL, UNTIL and WATCH."""
         if self.importance:
-            return self.model.threshold
-        return -math.inf if exact_peaks else min(level, self.model.threshold)
+            watch = self.model.threshold
+        else:
+            watch = -math.inf if exact_peaks else min(level, self.model.threshold)
+        return np.array([level, until, watch], float)
 
-    def level_function(self, name: str, function: Function) -> Callable[..., np.ndarray]:
-        """Compiles a user's function of (k, x, t) into a function of (k, particles)."""
-        staged = Staged(name, function, (1, *self._example))
-        value = staged(parameter(0), state_of(self.model), load(CLOCK) * self.tick)
-        kernel = compile_kernel({PEAK: value})
+    def measure(self, staged: Staged) -> Callable[..., np.ndarray]:
+        """Turns a function of (x, t) or (k, x, t) into one of (particles) or (particles, k)."""
+        ks = [parameter(0)] * (staged.arity - 2)
+        kernel = compile_kernel(
+            {PEAK: cast(staged(*ks, state_of(self.model), load(CLOCK) * self.tick))}
+        )
+        calls = itertools.count(1)
 
-        def evaluate(k: int, particles: Particles) -> np.ndarray:
+        def evaluate(particles: Particles, *k: int) -> np.ndarray:
+            if next(calls).bit_count() == 1:
+                x, t = tuple(particles.state[0].tolist()), particles.time[0].item()
+                staged.verify([(*k, x, t)])
             table = particles.table.copy()
-            apply(kernel, table, [k])
+            apply(kernel, table, k)
             return table[:, PEAK]
 
         return evaluate
 
     def _begin_kernel(self) -> Kernel:
         x = state_of(self.model)
-        score = self.score(x, 0.0)
-        height = self.importance(x, 0.0) if self.importance else score
-        hit = (score >= self.model.threshold) & (self.model.monitor != "final")
-        fate = select(is_finite(score) & (height == height), select(hit, ENDED, RUNNING), FAULTY)
+        score = cast(self.score(x, 0.0))
+        hit, sound = score >= self.model.threshold, is_finite(score)
+        if self.model.monitor == "final":  # the first score does not count, so it need not exist
+            score = select(sound, score, -math.inf)
+            hit, sound = cast(False, BOOL), cast(True, BOOL)
+        height = cast(self.importance(x, 0.0)) if self.importance else score
+        fate = select(sound & (height == height), select(hit, ENDED, RUNNING), FAULTY)
         return compile_kernel({PEAK: select(hit, math.inf, height), FATE: fate})
 
     def _advance_kernel(self) -> Kernel:

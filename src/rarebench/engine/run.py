@@ -42,7 +42,7 @@ class Run:
         The same key gives the same paths.
         """
         key = self.new_key() if key is None else key
-        parameters = np.array([level, until, process.watch(level, exact_peaks)], float)
+        parameters = process.parameters(level, until, exact_peaks)
 
         def advance_chunk(first: int) -> tuple[int, int]:
             chunk = Particles(particles.table[first : first + size], particles.tick)
@@ -51,7 +51,8 @@ class Run:
             )
             if self._team.cancelled[0]:
                 raise CancelledError
-            return len(process.checked(chunk)), cost
+            process.check(chunk)
+            return len(chunk), cost
 
         size = self._team.share(len(particles), CHUNK)
         for count, cost in self._team.map(advance_chunk, range(0, len(particles), size)):

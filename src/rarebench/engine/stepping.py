@@ -85,14 +85,14 @@ def _step(process: "Process", path: Path, stream: Stream) -> Path:
         bar = watch if importance else select(path.peak > watch, path.peak, watch)
         spread = dynamics.spread(*before)
         score = highest_score(process.score, before, after, spread, stream.uniform(), bar, moved)
-    height = score
-    if importance:
-        height = cast(importance(*after))
-        sound &= height == height
     stop = process.stop(*after) if process.stop else cast(False, BOOL)
     if stop.kind != BOOL:
         sound &= stop == stop
     stop = cast(stop, BOOL)
+    height = score
+    if importance:
+        height = cast(importance(*after))
+        sound &= (height == height) | stop  # it need not be defined in the stop set
 
     level, top = parameter(LEVEL), math.inf if model.monitor == "final" else model.threshold
     below = (height < level) & (score < top) if importance else score < minimum(level, top)

@@ -36,6 +36,13 @@ def _one_to_two(bits: Expr) -> Expr:
     return from_bits(bits >> 12 | ONE_BITS)
 
 
+def minus_two_log(u: Expr) -> Expr:
+    """For a uniform draw, which has none of the special cases that `log` must handle."""
+    k, m = split_exponent(u)
+    s = (m - 1) / (m + 1)
+    return multiply_add(k, -2 * math.log(2), s * _log_series(s * s))
+
+
 class Stream:
     """Hands out draws, and moves `counter` past them."""
 
@@ -57,9 +64,7 @@ class Stream:
 
     def normal_pair(self) -> tuple[Expr, Expr]:
         """Box–Muller on the right half of the circle, mirrored by a spare bit."""
-        k, m = split_exponent(self.uniform())
-        s = (m - 1) / (m + 1)
-        radius = sqrt(multiply_add(k, -2 * math.log(2), s * _log_series(s * s)))
+        radius = sqrt(minus_two_log(self.uniform()))
         bits = self.bits()
         angle = multiply_add(_one_to_two(bits), math.pi, -1.5 * math.pi)
         mirrored = from_bits(to_bits(radius) ^ bits << 63)

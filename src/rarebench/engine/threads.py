@@ -1,8 +1,11 @@
 """Threads that share one run's particles, and the flag that stops them."""
 
 import os
+import queue
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future
+from functools import partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -15,20 +18,53 @@ def available_threads() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+class Pool(Executor):
+    """Unlike the standard pool's, its threads cannot hold up the exit by a user's endless loop."""
+
+    def __init__(self, threads: int) -> None:
+        self._tasks: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._unstarted, self._closed = threads, False
+
+    def submit(self, fn: Callable[..., Result], /, *args: Any, **keywords: Any) -> Future[Result]:
+        future: Future[Result] = Future()
+        self._tasks.put((future, partial(fn, *args, **keywords)))
+        if self._unstarted > 0:
+            self._unstarted -= 1
+            threading.Thread(target=self._work, daemon=True).start()
+        return future
+
+    def shutdown(self, *_: Any, **__: Any) -> None:
+        """Drops the tasks that have not begun, and waits for none."""
+        self._closed = True
+        self._tasks.put(None)
+
+    def _work(self) -> None:
+        while job := self._tasks.get():
+            future, task = job
+            if self._closed:
+                future.cancel()
+            if future.set_running_or_notify_cancel():
+                try:
+                    future.set_result(task())
+                except BaseException as error:
+                    future.set_exception(error)
+        self._tasks.put(None)  # for the next thread
+
+
 class Team:
     """Leaving the `with` block, for Ctrl-C or any other reason, stops the compiled loops."""
 
     def __init__(self, threads: int) -> None:
         self.cancelled = np.zeros(1, bool)  # an array, which compiled code can watch
         self._threads = threads
-        self._pool = ThreadPoolExecutor(threads)
+        self._pool = Pool(threads)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: Any) -> None:
         self.cancelled[0] = True
-        self._pool.shutdown(wait=False, cancel_futures=True)
+        self._pool.shutdown()
 
     def share(self, n: int, most: int) -> int:
         """How many of n particles each task should take."""

@@ -28,7 +28,13 @@ METHODS: dict[str, Callable[..., Estimator]] = {
 
 def check_options(method: str, options: Iterable[str]) -> None:
     checks.one_of("method", method, METHODS)
-    checks.keywords(f"option of {method}", options, METHODS[method], skip=1)
+    for name in options:
+        owners = [other for other in METHODS if name in default_options(other)]
+        if owners and method not in owners:
+            raise ValueError(
+                f"unknown option of {method} {name!r}; it is for {' and '.join(owners)}"
+            )
+        checks.one_of(f"option of {method}", name, default_options(method))
 
 
 def default_options(method: str) -> dict[str, Any]:

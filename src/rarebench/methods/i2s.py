@@ -6,6 +6,7 @@ import numpy as np
 
 from rarebench import checks
 from rarebench.engine.bridge import fastest_process
+from rarebench.engine.compiler.staging import Staged
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Process
 from rarebench.methods.fixed_effort import fixed_effort
@@ -47,10 +48,10 @@ def _power_law(process: Process, alpha: float) -> LogPotential:
 
 def _users(process: Process, potential: Function) -> LogPotential:
     checks.function("potential", potential, "k, x, t")
-    evaluate = process.level_function("potential", potential)
+    evaluate = process.measure(Staged("potential", potential, (1, *process.example)))
 
     def log_a(k: int, passed: Particles) -> np.ndarray:
-        a = evaluate(k, passed)
+        a = evaluate(passed, k)
         if len(faults := np.flatnonzero(~((a > 0) & (a < np.inf)))):
             i = faults[0]
             raise ValueError(

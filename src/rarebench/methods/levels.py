@@ -4,12 +4,13 @@ They are returned without the last one, which is always the event itself.
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rarebench import checks, theory
+from rarebench.engine import memory
 from rarebench.engine.process import Process
 from rarebench.engine.run import Run
 
@@ -24,6 +25,7 @@ def level_chooser(
 ) -> Callable[[Run, int], Ladder]:
     if pilot is not None:
         pilot = checks.whole("pilot", pilot, least=2)
+        memory.require(2 * memory.of_particles(pilot, process.model), "the pilot", "lower pilot")
     if not 0 < checks.number("success", success) < 1:
         raise ValueError(f"success must lie strictly between 0 and 1, not {success}")
     if not isinstance(levels, str):
@@ -36,9 +38,10 @@ def level_chooser(
 
 
 def _given(process: Process, levels: Any) -> list[float]:
-    if np.ndim(levels) != 1 or len(levels) == 0:
+    levels = levels.tolist() if hasattr(levels, "tolist") else levels
+    if not isinstance(levels, Collection) or isinstance(levels, Mapping) or len(levels) == 0:
         raise TypeError(f'levels must be "adaptive", "equal" or a list of numbers, not {levels!r}')
-    values = [checks.number(f"levels[{k}]", level) for k, level in enumerate(np.ravel(levels))]
+    values = [checks.number(f"levels[{k}]", level) for k, level in enumerate(levels)]
     threshold = process.model.threshold
     if math.isclose(values[-1], threshold, rel_tol=1e-12):
         ordered = values.copy()
@@ -107,9 +110,9 @@ def _pilot(run: Run, process: Process, size: int, success: float) -> Ladder:
         power += math.log10(min(len(hopeful) / size, (1 + success) / 2))
         if _is_hopeless(levels, power, top):
             raise ValueError(
-                f"the threshold {process.model.threshold} seems impossible to reach: after "
-                f"{len(levels)} levels, and with a probability near 1e{power:.0f}, the pilot is "
-                f"only at {reached:.6g}. Check the threshold against the range of the score"
+                f"the threshold {process.model.threshold} is out of reach, or too rare for this "
+                f"pilot: after {len(levels)} levels it is only at {reached:.6g}. Check the "
+                "threshold against the range of the score. If it can be reached, raise pilot"
             )
         particles = particles[hopeful[run.select(np.zeros(len(hopeful)), size, "systematic")]]
     return Ladder(levels, stalled_at=reached)

@@ -13,12 +13,14 @@ from rarebench import checks
 from rarebench.models.catalogue import CATALOGUE
 from rarebench.models.kinds import Model
 
+_folders: list[Path] = []  # those of the files loaded so far, the latest first
+
 
 def find_model(name: str, parameters: Mapping[str, Any], folder: Path = Path()) -> Model:
     """`name` is in the catalogue, or is `file.py:name` with the file relative to `folder`."""
     if ":" in name:
         file, _, attribute = name.rpartition(":")
-        found = _load(folder / file, attribute)
+        found = load_name(folder / file, attribute)
     elif name.endswith(".py"):
         raise ValueError(f"name the model within the file, as in {name}:my_model")
     else:
@@ -44,25 +46,36 @@ def find_model(name: str, parameters: Mapping[str, Any], folder: Path = Path()) 
     return model
 
 
-def _load(path: Path, attribute: str) -> Any:
+def load_name(path: Path, attribute: str) -> Any:
     if not path.is_file():
         raise ValueError(f"there is no model file {path}")
     path = path.resolve()
     module = types.ModuleType(f"rarebench_model_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module  # dataclasses look their module up there
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))  # for the file's own helper modules
+    _import_from(path.parent)
     try:
         # Compiled from source, since cached bytecode can miss an edit within the same second.
         exec(compile(path.read_bytes(), path, "exec"), vars(module))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ValueError(f"cannot load {path.name}: {_describe(error, path)}") from error
     names = [name for name in vars(module) if not name.startswith("__")]
     return getattr(module, checks.one_of(f"name in {path.name}", attribute, names))
 
 
-def _describe(error: Exception, path: Path | None = None) -> str:
+def _import_from(folder: Path) -> None:
+    """Lets a file import its own helper modules, and not their namesakes beside an earlier file."""
+    namesakes = {entry.stem for entry in folder.iterdir()} - {"rarebench"}
+    for name, module in list(sys.modules.items()):
+        if (top := name.partition(".")[0]) in namesakes:
+            file = Path(getattr(module, "__file__", None) or "none").with_suffix("")
+            if any(file.is_relative_to(other / top) for other in _folders if other != folder):
+                del sys.modules[name]
+    _folders[:] = [folder, *(other for other in _folders if other != folder)]
+    sys.path[:] = [e for e in sys.path if Path(e) not in _folders] + list(map(str, _folders))
+
+
+def _describe(error: BaseException, path: Path | None = None) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     lines = [f"line {frame.lineno}: " for frame in frames if frame.filename == str(path)]
     kind = "" if isinstance(error, TypeError | ValueError) else f"{type(error).__name__}: "

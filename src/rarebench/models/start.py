@@ -45,7 +45,12 @@ def draw_start(start: Start, n: int, rng: np.random.Generator) -> np.ndarray:
         return start[rng.integers(len(start), size=n)]
     points = np.empty((n, len(start)))
     for i, entry in enumerate(start):
-        draws = entry if isinstance(entry, float) else entry.rvs(size=n, random_state=rng)
+        try:
+            draws = entry if isinstance(entry, float) else entry.rvs(size=n, random_state=rng)
+        except TypeError as error:
+            raise TypeError(
+                f"start[{i}] must be a frozen law, such as scipy.stats.gamma(2): {error}"
+            ) from None
         if np.shape(draws) not in ((), (n,)) or not np.isfinite(draws).all():
             raise ValueError(
                 f"the law in start[{i}] must give one finite number per draw; "

@@ -12,7 +12,7 @@ from typing import Any
 
 from rarebench.models.catalogue import CATALOGUE
 from rarebench.models.kinds import Model
-from rarebench.models.lookup import _load, find_model
+from rarebench.models.lookup import find_model, load_name
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +78,7 @@ def reference(value: Any) -> tuple[str, str] | None:
 def resolved_options(method: Choice, folder: Path) -> dict[str, Any]:
     """The options, with the function that each `file.py:name` stands for."""
     return {
-        name: _load(folder / parts[0], parts[1]) if (parts := reference(value)) else value
+        name: load_name(folder / parts[0], parts[1]) if (parts := reference(value)) else value
         for name, value in method.arguments.items()
     }
 

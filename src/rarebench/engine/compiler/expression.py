@@ -15,8 +15,8 @@ import numpy as np
 
 FLOAT, BOOL, BITS = "double", "i1", "i64"  # the kinds of value, by their LLVM names
 
-# Answers `if expr:` while a function's branches are explored.
-decide: ContextVar[Callable[[Expr], bool]] = ContextVar("decide")
+# The `branches.Path` that a user's function is being run down. It answers `if expr:`.
+current_path: ContextVar[Any] = ContextVar("current_path")
 
 
 class Untraceable(BaseException):
@@ -49,6 +49,17 @@ def _arithmetic(op: str, on_numbers: Callable[[Any, Any], Any]) -> Callable[[Any
         return Expr(f"f{op}", FLOAT, a, b)
 
     return build
+
+
+def _dividing(build: Callable[[Any, Any], Expr]) -> Callable[[Any, Any], Expr]:
+    """Division by zero gives infinity or NaN, except to code that is ready for Python's error."""
+
+    def guarded(a: Any, b: Any) -> Expr:
+        if isinstance(b, Expr) and (path := current_path.get(None)) and path.catches:
+            path.raise_if(b == 0, ZeroDivisionError)
+        return build(a, b)
+
+    return guarded
 
 
 def _bitwise(op: str) -> Callable[[Any, Any], Expr]:
@@ -93,9 +104,9 @@ class Expr:
     __add__, __radd__ = _both_ways(_arithmetic("add", np.add))
     __sub__, __rsub__ = _both_ways(_arithmetic("sub", np.subtract))
     __mul__, __rmul__ = _both_ways(_arithmetic("mul", np.multiply))
-    __truediv__, __rtruediv__ = _both_ways(_arithmetic("div", np.divide))
+    __truediv__, __rtruediv__ = _both_ways(_dividing(_arithmetic("div", np.divide)))
     __pow__, __rpow__ = _both_ways(power)
-    __mod__, __rmod__ = _both_ways(lambda a, b: call("mod", a, b))
+    __mod__, __rmod__ = _both_ways(_dividing(lambda a, b: call("mod", a, b)))
     __floordiv__, __rfloordiv__ = _both_ways(lambda a, b: intrinsic("rint", (a - a % b) / b))
     __divmod__, __rdivmod__ = _both_ways(lambda a, b: (a // b, a % b))
     __and__, __rand__ = _both_ways(_bitwise("and"))
@@ -122,7 +133,7 @@ class Expr:
         return intrinsic("rint", self) if digits is None else self._needs_value()
 
     def __bool__(self) -> bool:
-        return decide.get()(cast(self, BOOL))
+        return current_path.get().decide(cast(self, BOOL))
 
     def __index__(self) -> int:
         """An index that earlier branches chose among constants; anything else has no value."""
@@ -138,6 +149,12 @@ class Expr:
         raise Untraceable("it hands the state to code that needs a plain number")
 
     __float__ = __int__ = __hash__ = _needs_value
+
+    # NumPy calls these on the entries of an array of objects.
+    conjugate = __pos__
+
+    def sqrt(self) -> Expr:
+        return sqrt(self)
 
     def __format__(self, _: str) -> str:
         return "<a number>"  # for the message of a `raise`

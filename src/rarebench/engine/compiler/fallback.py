@@ -4,7 +4,8 @@ import builtins
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from types import FunctionType
+from numbers import Real
+from types import FunctionType, SimpleNamespace
 from typing import Any
 
 import numba
@@ -55,12 +56,13 @@ def compile_foreign(
     parts += [(f"[{i}]", shape[1]) for i in range(shape[0])] if shape[1:] else []
     source = _ADAPTER.format(
         arguments=", ".join(map(argument, example)),
+        inputs=next(rows),
         right_shape=" and ".join(f"len(y{part}) == {size}" for part, size in parts) or "True",
         stores="; ".join(f"lane[{row * WIDTH}] = y{place}" for row, place in enumerate(places)),
         end=len(places) * WIDTH,
         width=WIDTH,
     )
-    scope = {"function": _for_numba(function), "nan": math.nan}
+    scope = {"function": _for_numba(function), "nan": math.nan, "inf": math.inf}
     exec(source, scope)
     signature = numba.void(numba.types.CPointer(numba.float64))
     return Foreign(numba.cfunc(signature, error_model="numpy")(scope["adapter"]), len(places))
@@ -69,15 +71,34 @@ def compile_foreign(
 _ADAPTER = """
 def adapter(lane):
     try:
-        y = function({arguments})
-        if {right_shape}:
-            {stores}
-            return
+        inputs = 0.0
+        for place in range(0, {inputs}, {width}):
+            inputs += lane[place]
+        if abs(inputs) < inf:  # a loop might never end on a state that has blown up
+            y = function({arguments})
+            if {right_shape}:
+                {stores}
+                return
     except Exception:
         pass
     for place in range(0, {end}, {width}):
         lane[place] = nan
 """
+
+
+@numba.njit
+def _as_it_is(sequence: Any) -> Any:
+    """Stands for `tuple`, since Numba's tuples cannot have a length that is found as it runs."""
+    return sequence
+
+
+def _record(value: Any) -> Any:
+    """The numbers of a dict or an object, in a form that Numba can read by key and by attribute."""
+    fields = value if isinstance(value, dict) else getattr(value, "__dict__", {})
+    numbers = {k: v for k, v in fields.items() if isinstance(k, str) and isinstance(v, Real)}
+    if not numbers:
+        return value
+    return np.array([tuple(numbers.values())], [(k, type(v)) for k, v in numbers.items()])[0]
 
 
 def _for_numba(value: Any) -> Any:
@@ -88,7 +109,10 @@ def _for_numba(value: Any) -> Any:
         if any(step.argval == "random" for step in instructions(value.__code__)):
             raise Impure("draws random numbers of its own")
         copy = rebound(value, _for_numba, vars(builtins))
+        copy.__globals__.setdefault("tuple", _as_it_is)
         return numba.njit(copy, error_model="numpy", boundscheck=True)
+    if type(value) is dict or isinstance(value, SimpleNamespace) or is_users(type(value)):
+        return _record(value)
     if type(value) in (list, tuple):
         try:
             table = np.array(value)

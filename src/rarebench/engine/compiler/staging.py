@@ -4,21 +4,22 @@ import itertools
 import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from pathlib import Path
+from traceback import walk_tb
 from typing import Any
 
 import numpy as np
 
 from rarebench.engine.compiler import tables
 from rarebench.engine.compiler.blocks import evaluate
-from rarebench.engine.compiler.branches import FAULT, without_branches
-from rarebench.engine.compiler.expression import Expr, Untraceable, cast, is_scalar
+from rarebench.engine.compiler.branches import FAULT, NEVER, without_branches
+from rarebench.engine.compiler.expression import Expr, Untraceable, cast, is_scalar, select
 from rarebench.engine.compiler.fallback import Foreign, compile_foreign
 from rarebench.engine.compiler.kernel import load
 from rarebench.engine.compiler.scope import Impure
-from rarebench.engine.compiler.tracing import is_deliberate, traceable
+from rarebench.engine.compiler.tracing import is_deliberate, is_traced, traceable
 
 Shape = tuple[int, ...]
-PROBES = 8
 
 
 class _WrongShape(BaseException):
@@ -41,6 +42,7 @@ class Staged:
         expected: str = "one number",
     ) -> None:
         self.name, self.function, self._fits = name, function, fits
+        self.arity = len(example)
         self._shape: Shape | None = None
         self._foreign: Foreign | None = None
         try:
@@ -56,29 +58,42 @@ class Staged:
     def _prepare(self, example: Sequence[Any]) -> None:
         symbols = _like(example, map(load, itertools.count()))
         try:
-            first, second = self._trace(symbols), self._trace(symbols)
+            self._outputs, again = self._trace(symbols), self._trace(symbols)
         except tables.SideEffect:
             raise Impure("changes a list, dict or object outside itself") from None
         except (Untraceable, Exception) as error:
             self._foreign = self._compile(example, error)
+            self._outputs = self._foreign(list(_flat(symbols)))
         else:
-            if any(a is not b for a, b in zip(first, second, strict=True)):
+            if any(a is not b for a, b in zip(self._outputs, again, strict=True)):
                 raise Impure("gives different results for the same arguments")
-            if not self._agrees_with_python(first, example):
-                obstacle = Untraceable("it behaves differently on symbolic numbers")
-                self._foreign = self._compile(example, obstacle)
 
-    def _agrees_with_python(self, outputs: list[Expr], example: Sequence[Any]) -> bool:
-        """Tracing can change what odd code does, such as `f is math.sin`, so try some points."""
-        rng, disagreements = np.random.default_rng(0), 0
-        probes = [_like(example, (_near(v, rng) for v in _flat(example))) for _ in range(PROBES)]
-        values = evaluate(outputs, np.array([list(_flat(probe)) for probe in probes], float))
-        for probe, ours in zip(probes, values, strict=True):
-            # The model may never visit this point, so an error here is no fault.
-            with suppress(Exception), np.errstate(all="ignore"):
-                theirs = np.array(list(_flat(self.function(*probe))), float)
-                disagreements += (abs(ours - theirs) > 1e-6 * abs(theirs) + 1e-12).any()
-        return disagreements <= 1  # rounding can tip one point over a jump
+    def verify(self, calls: Sequence[Sequence[Any]]) -> None:
+        """Neither compiler keeps all of Python's rules, so compare them on these arguments."""
+        values = evaluate(self._outputs, np.array([list(_flat(call)) for call in calls], float))
+        expected = np.full_like(values, np.nan)  # where Python has no answer, the run will say so
+        for row, call in enumerate(calls):
+            try:
+                # Overflow and division by zero give infinity here, and a whole float is an index.
+                with suppress(ArithmeticError, TypeError), np.errstate(all="ignore"):
+                    expected[row] = list(_flat(self.function(*call)))
+            except Exception as error:
+                if np.isfinite(values[row]).all():
+                    raise self._raised(call, error) from error
+        known = np.isfinite(expected)
+        size = np.where(known, abs(expected), 0).max(axis=0)
+        wrong = known & ~np.isclose(values, expected, rtol=0, atol=1e-6 * size + 1e-12)
+        if wrong.any():
+            row, column = np.argwhere(wrong)[0]
+            raise ValueError(
+                f"{self.name}{tuple(calls[row])} gives {expected[row, column]} in Python, but "
+                f"{values[row, column]} once compiled. Compiled code differs on `is`, on sums of "
+                "constant lists, on powers of integers, and where rounding or a NaN decides a "
+                "test: rewrite that part with plain floats"
+            )
+
+    def _raised(self, call: Sequence[Any], error: Exception) -> ValueError:
+        return ValueError(f"{self.name}{tuple(call)} raises {type(error).__name__}: {error}")
 
     def __call__(self, *args: Any) -> Any:
         outputs = self._foreign(list(_flat(args))) if self._foreign else self._trace(args)
@@ -86,8 +101,8 @@ class Staged:
         return np.array(outputs, object).reshape(self._shape).tolist()
 
     def _trace(self, args: Sequence[Any]) -> list[Expr]:
-        function = traceable(self.function)
         symbols = [tables.Tuple(map(cast, a)) if isinstance(a, tuple) else cast(a) for a in args]
+        function = traceable(self.function)
         raised: list[Exception] = []
 
         def follow_one_path() -> Any:
@@ -99,9 +114,11 @@ class Staged:
                 raised.append(error)
                 return FAULT
 
-        outputs = without_branches(follow_one_path)
+        outputs, raises = without_branches(follow_one_path)
         if outputs is FAULT:
             raise raised[0]
+        if raises is not NEVER:
+            return [select(raises, np.nan, output) for output in outputs]
         return [output if isinstance(output, Expr) else cast(output) for output in outputs]
 
     def _checked(self, result: Any) -> Iterator[Any]:
@@ -117,19 +134,18 @@ class Staged:
         try:
             result = self.function(*example)
         except Exception as error:
-            raise ValueError(
-                f"{self.name}{tuple(example)} raises {type(error).__name__}: {error}"
-            ) from error
+            raise self._raised(example, error) from error
         self._checked(result)
         assert self._shape is not None
         try:
             return compile_foreign(self.function, example, self._shape)
         except Exception as error:
             raise TypeError(
-                f"cannot compile {self.name}. It cannot be vectorised because "
-                f"{obstacle if isinstance(obstacle, Untraceable) else f'of {obstacle!r}'}, and "
-                f"Numba says: {_gist(error)}\nWrite it with arithmetic, `if`, loops, `math`, "
-                "NumPy's scalar functions and helper functions of the same kind."
+                f"cannot compile {self.name}. {_place(obstacle)}, "
+                f"{obstacle if isinstance(obstacle, Untraceable) else 'it needs plain numbers'}, "
+                f"so it cannot be vectorised; and Numba says: {_gist(error)}\n"
+                "Write it with arithmetic, `if`, loops, `math`, NumPy's scalar functions and "
+                "helper functions of the same kind."
             ) from None
 
 
@@ -141,12 +157,6 @@ def _flat(value: Any) -> Iterator[Any]:
     else:
         for entry in value:
             yield from _flat(entry)
-
-
-def _near(value: float, rng: np.random.Generator) -> float:
-    if isinstance(value, int):
-        return value + int(rng.integers(4))
-    return value + rng.uniform(-0.5, 0.5) * (1 + abs(value) / 4)
 
 
 def _like(example: Any, entries: Iterator[Any]) -> Any:
@@ -180,8 +190,16 @@ def _describe(value: Any) -> str:
             return f"an array of shape {shape}"
 
 
+def _place(obstacle: BaseException) -> str:
+    frames = [(f, line) for f, line in walk_tb(obstacle.__traceback__) if is_traced(f)]
+    if not frames:
+        return "As it is written"
+    return f"At line {frames[-1][1]} of {Path(frames[-1][0].f_code.co_filename).name}"
+
+
 def _gist(error: Exception) -> str:
     """The line of Numba's long report that names the cause."""
     lines = re.sub(r"\x1b\[[0-9;]*m", "", str(error)).splitlines()
     causes = (line.strip() for line in lines if line.strip() and "Failed in" not in line)
-    return next(causes, type(error).__name__)
+    first = next(causes, type(error).__name__)
+    return f"{first} {next(causes, '')}" if first.endswith(":") else first

@@ -4,6 +4,7 @@ import builtins
 import functools
 import math
 import operator
+import sys
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,7 @@ from rarebench.engine.compiler.expression import (
     Expr,
     call,
     cast,
+    current_path,
     intrinsic,
     is_finite,
     maximum,
@@ -23,7 +25,7 @@ from rarebench.engine.compiler.expression import (
     sqrt,
     total,
 )
-from rarebench.engine.compiler.tables import Array, interpolate
+from rarebench.engine.compiler.tables import Array, List, assignable, interpolate
 
 Function = Callable[..., Any]
 partial = functools.partial
@@ -46,6 +48,11 @@ def _clip(x: Any, low: Any, high: Any) -> Any:
     return x if high is None else minimum(x, high)
 
 
+def _is_close(a: Any, b: Any, *, rel_tol: float = 1e-9, abs_tol: float = 0.0) -> Expr:
+    return abs(a - b) <= maximum(rel_tol * maximum(abs(a), abs(b)), abs_tol)
+
+
+_HUGE = sys.float_info.max
 _TRIGONOMETRY = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
 _C_FUNCTIONS = ("exp", "exp2", "expm1", "log1p", "log2", "log10", "cbrt", "erf", "erfc", "lgamma")
 # By the name that `math`, NumPy or `scipy.special` gives the function.
@@ -89,7 +96,7 @@ _SCALAR: dict[str, Function] = {
 
 def is_symbolic(value: Any) -> bool:
     if isinstance(value, np.ndarray):
-        return value.dtype == object
+        return value.dtype == object and any(map(is_symbolic, value.flat))
     return isinstance(value, Expr) or (
         isinstance(value, tuple | list) and any(map(is_symbolic, value))
     )
@@ -97,16 +104,38 @@ def is_symbolic(value: Any) -> bool:
 
 def _if_symbolic(original: Function, symbolic: Function) -> Function:
     def stand_in(*args: Any, **keywords: Any) -> Any:
-        chosen = symbolic if is_symbolic([*args, *keywords.values()]) else original
-        return chosen(*args, **keywords)
+        if is_symbolic([*args, *keywords.values()]):
+            return assignable(symbolic(*args, **keywords))
+        keywords = {name: _plain(value) for name, value in keywords.items()}
+        return assignable(original(*map(_plain, args), **keywords))
+
+    return stand_in
+
+
+def _plain(value: Any) -> Any:
+    """Undoes `assignable` and the stand-ins for types, for libraries that need the real thing."""
+    if not isinstance(value, Array):
+        return _real_type(value)
+    return np.asarray(value, float if value.dtype == object else None)
+
+
+def _raising(name: str, symbolic: Function) -> Function:
+    """`math` raises where NumPy gives NaN, which a comparison would hide."""
+
+    def stand_in(*args: Any) -> Expr:
+        value, path = symbolic(*args), current_path.get()
+        if name.startswith(("sqrt", "log", "asin", "acos", "atanh", "pow", "gamma", "fmod")):
+            path.raise_if(value != value, ValueError)
+        if path.catches and value.kind != BOOL:  # elsewhere, infinity is a fair answer
+            path.raise_if(abs(value) == math.inf, ValueError if "log" in name else OverflowError)
+        return value
 
     return stand_in
 
 
 def _elementwise(original: Function, symbolic: Function) -> Function:
     def over_arrays(*args: Any) -> Any:
-        result = np.frompyfunc(_if_symbolic(original, symbolic), len(args), 1)(*args)
-        return result.view(Array) if isinstance(result, np.ndarray) else result
+        return np.frompyfunc(_if_symbolic(original, symbolic), len(args), 1)(*args)
 
     return _if_symbolic(original, over_arrays)
 
@@ -128,20 +157,16 @@ def _quantifier(original: Function, pairwise: Function) -> Function:
     return lambda values: _if_symbolic(original, symbolic)(list(values))
 
 
-def _array_maker(original: Function, copies: bool) -> Function:
-    """Arrays of floats become arrays of objects, where they hold or may be given the state."""
+def _array(values: Any, dtype: Any = float) -> Any:
+    return np.array(values, object if np.dtype(_real_type(dtype)) == float else dtype)
 
-    def stand_in(first: Any, dtype: Any = None) -> Any:
-        dtype = _TYPES.get(id(dtype), dtype)
-        if (dtype is None or np.dtype(dtype) == float) and (not copies or is_symbolic(first)):
-            dtype = object
-        return original(first, dtype=dtype).view(Array)
 
-    return stand_in
+def _real_type(kind: Any) -> Any:
+    return _TYPES.get(id(kind), kind)
 
 
 def _isinstance(value: Any, kinds: Any) -> bool:
-    kinds = tuple(_TYPES.get(id(k), k) for k in (kinds if isinstance(kinds, tuple) else [kinds]))
+    kinds = tuple(_real_type(k) for k in (kinds if isinstance(kinds, tuple) else [kinds]))
     if isinstance(value, Expr):
         value = True if value.kind == BOOL else 0.0
     return isinstance(value, kinds)
@@ -149,7 +174,8 @@ def _isinstance(value: Any, kinds: Any) -> bool:
 
 _float = _if_symbolic(float, cast)
 _int = _if_symbolic(int, lambda x: cast(x) if x.kind == BOOL else intrinsic("trunc", x))
-_TYPES = {id(_float): float, id(_int): int}
+_list = partial(List)
+_TYPES = {id(_float): float, id(_int): int, id(_list): list}
 _max, _min = _extreme(max, maximum), _extreme(min, minimum)
 _any, _all = _quantifier(any, operator.or_), _quantifier(all, operator.and_)
 
@@ -161,6 +187,7 @@ BUILTINS: dict[str, Any] = {
     "min": _min,
     "any": _any,
     "all": _all,
+    "list": _list,
     "isinstance": _isinstance,
     "type": _if_symbolic(type, lambda x: _float if isinstance(x, Expr) else type(x)),
 }
@@ -176,17 +203,18 @@ _SYMBOLIC: dict[Any, Function] = {
     np.all: lambda values: _all(np.ravel(values)),
     np.round: _elementwise(np.round, round),
     np.where: _elementwise(lambda c, a, b: a if c else b, select),
-    np.clip: _elementwise(np.clip, _clip),
+    np.clip: lambda x, a_min, a_max: _elementwise(np.clip, _clip)(x, a_min, a_max),
+    np.nan_to_num: _elementwise(
+        np.nan_to_num, lambda x: select(x == x, _clip(x, -_HUGE, _HUGE), 0)
+    ),
+    np.array: _array,
+    np.asarray: _array,
+    math.isclose: _is_close,
     np.interp: interpolate,
     np.linalg.norm: lambda values: sqrt(total(x * x for x in np.ravel(values))),
 }
 _OTHERS: dict[int, Function] = {
     **{id(original): _if_symbolic(original, ours) for original, ours in _SYMBOLIC.items()},
-    **{id(make): _array_maker(make, copies=True) for make in (np.array, np.asarray)},
-    **{id(make): _array_maker(make, copies=False) for make in (np.zeros, np.ones)},
-    **{id(make): _array_maker(make, copies=False) for make in (np.zeros_like, np.ones_like)},
-    id(np.empty): _array_maker(np.zeros, copies=False),
-    id(np.empty_like): _array_maker(np.zeros_like, copies=False),
     **{id(getattr(builtins, name)): BUILTINS[name] for name in ("float", "int", "max", "min")},
 }
 _TYPES |= {id(_OTHERS[id(kind)]): kind for kind in (np.float64, np.int64)}
@@ -196,5 +224,10 @@ def stand_in_for(function: Any) -> Function | None:
     if isinstance(function, np.ufunc) and function.__name__ in _SCALAR:
         return _elementwise(function, _SCALAR[function.__name__])
     if getattr(function, "__self__", None) is math and function.__name__ in _SCALAR:
-        return _if_symbolic(function, _SCALAR[function.__name__])
-    return _OTHERS.get(id(function))
+        return _if_symbolic(function, _raising(function.__name__, _SCALAR[function.__name__]))
+    if id(function) in _OTHERS:
+        return _OTHERS[id(function)]
+    is_numpys = str(getattr(function, "__module__", "")).startswith("numpy")
+    if is_numpys and callable(function) and not isinstance(function, type | np.ufunc):
+        return _if_symbolic(function, function)  # most work on arrays of objects as they are
+    return None

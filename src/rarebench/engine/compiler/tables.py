@@ -1,4 +1,4 @@
-"""Read-only copies of users' lists, arrays and dicts, which a symbolic index can look into."""
+"""Tuples, lists, arrays and dicts that take a symbolic index."""
 
 import math
 from collections.abc import Sequence
@@ -6,13 +6,18 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from rarebench.engine.compiler.expression import FLOAT, Expr, cast, is_scalar, select
+from rarebench.engine.compiler.branches import as_python_would
+from rarebench.engine.compiler.expression import (
+    FLOAT,
+    Expr,
+    Untraceable,
+    cast,
+    current_path,
+    is_scalar,
+    select,
+)
 
 SHORT = 8  # up to this length, selects are faster than a gather from memory
-
-
-class BadIndex(IndexError, KeyError):
-    """Python would raise on this path, so the model must report a fault if it takes it."""
 
 
 class SideEffect(Exception):
@@ -24,12 +29,21 @@ def read_only(*_: Any, **__: Any) -> NoReturn:
 
 
 def look_up(options: Sequence[Any], index: Expr) -> Any:
-    size, index = len(options), cast(index)
+    return _choose(options, _position(index, len(options)))
+
+
+def _position(index: Expr, size: int) -> Expr:
     valid = (index >= -size) & (index < size) & (index == round(index))
-    if not valid:
-        raise BadIndex
-    # Lanes that are on another path hold any index, and a gather must not follow those.
-    return _choose(options, select(valid, select(index < 0, index + size, index), 0))
+    current_path.get().raise_if(~valid, IndexError)
+    return select(valid, select(index < 0, index + size, index), 0)  # a gather must stay in bounds
+
+
+def _assign(entries: Any, index: Expr, value: Any) -> None:
+    position = _position(index, len(entries))
+    for k in range(len(entries)):
+        if not (is_scalar(value) and is_scalar(entries[k])):
+            raise Untraceable("it assigns a whole row at an index that varies")
+        entries[k] = select(position == k, value, entries[k])
 
 
 def _choose(options: Sequence[Any], index: Expr) -> Any:
@@ -41,7 +55,7 @@ def _choose(options: Sequence[Any], index: Expr) -> Any:
             chosen = select(index == k, options[k], chosen)
         return chosen
     kind = type(options[0])
-    if kind in (Tuple, List, Array) and all(
+    if kind in (Tuple, ConstantList, Array) and all(
         type(option) is kind and len(option) == len(options[0]) for option in options
     ):
         row = [_choose(column, index) for column in zip(*options, strict=True)]
@@ -58,6 +72,14 @@ class List(list[Any]):
     def __getitem__(self, index: Any) -> Any:
         return look_up(self, index) if isinstance(index, Expr) else super().__getitem__(index)
 
+    def __setitem__(self, index: Any, value: Any) -> None:
+        if isinstance(index, Expr):
+            _assign(self, index, value)
+        else:
+            super().__setitem__(index, value)
+
+
+class ConstantList(List):
     __setitem__ = __delitem__ = __iadd__ = __imul__ = read_only
     append = clear = extend = insert = pop = remove = reverse = sort = read_only
 
@@ -73,18 +95,46 @@ class Array(np.ndarray):
         part = look_up(list(self), first) if isinstance(first, Expr) else self[first]
         return part[*rest] if rest else part
 
+    def __setitem__(self, index: Any, value: Any) -> None:
+        if isinstance(index, Expr):
+            _assign(self, index, value)
+        else:
+            super().__setitem__(index, value)
+
     def __array_wrap__(self, array: Any, context: Any = None, return_scalar: bool = False) -> Any:
-        return array[()] if return_scalar else array.view(Array)
+        return array[()] if return_scalar else assignable(array)
+
+    def copy(self, order: Any = "C") -> Any:
+        return assignable(super().copy(order))
 
 
-class Dict(dict[Any, Any]):
+def assignable(value: Any) -> Any:
+    """A new array of floats, as one of objects that can be given symbolic numbers."""
+    if not isinstance(value, np.ndarray):
+        return value
+    is_new = value.dtype == float and value.flags.writeable and value.size <= 10_000
+    return (value.astype(object) if is_new else value).view(Array)
+
+
+class ConstantDict(dict[Any, Any]):
+    """A symbolic key cannot be hashed, so it is compared with each of the keys."""
+
+    def _search(self, key: Any) -> list[Any]:
+        parts = key if isinstance(key, tuple) else [key]
+        if not any(isinstance(part, Expr) for part in parts):
+            return [dict.__getitem__(self, key)] if dict.__contains__(self, key) else []
+        return next(([value] for known, value in self.items() if key == known), [])
+
+    def __contains__(self, key: Any) -> bool:
+        return bool(self._search(key))
+
+    def get(self, key: Any, default: Any = None) -> Any:
+        return [*self._search(key), default][0]
+
     def __getitem__(self, key: Any) -> Any:
-        if not isinstance(key, Expr):
-            return super().__getitem__(key)
-        for known, value in self.items():
-            if key == known:
-                return value
-        raise BadIndex
+        if not (found := self._search(key)):
+            raise as_python_would(KeyError)
+        return found[0]
 
     __setitem__ = __delitem__ = __ior__ = read_only
     clear = pop = popitem = setdefault = update = read_only

@@ -6,17 +6,19 @@ The user's own objects are never changed: the function runs on read-only views o
 import dis
 import functools
 import sys
+from collections import Counter
+from contextlib import nullcontext
 from enum import Enum
-from types import FunctionType, MethodType, ModuleType, SimpleNamespace, TracebackType
+from types import FrameType, FunctionType, MethodType, ModuleType, SimpleNamespace, TracebackType
 from typing import Any
 
 import numpy as np
 from numba.extending import is_jitted
 
 from rarebench.engine.compiler import standins, tables
-from rarebench.engine.compiler.branches import without_branches
-from rarebench.engine.compiler.expression import is_scalar
-from rarebench.engine.compiler.scope import is_users, rebound, refuse_randomness
+from rarebench.engine.compiler.branches import FAULT, NEVER, catching, without_branches
+from rarebench.engine.compiler.expression import current_path, is_scalar
+from rarebench.engine.compiler.scope import instructions, is_users, rebound, refuse_randomness
 
 
 def traceable(value: Any) -> Any:
@@ -39,11 +41,13 @@ def traceable(value: Any) -> Any:
         view.setflags(write=False)
         return view
     if type(value) in (tuple, list):
-        return (tables.Tuple if type(value) is tuple else tables.List)(map(traceable, value))
+        return (tables.Tuple if type(value) is tuple else tables.ConstantList)(
+            map(traceable, value)
+        )
     if isinstance(value, tuple) and hasattr(value, "_make"):
         return value._make(map(traceable, value))
     if type(value) is dict:
-        return tables.Dict({key: traceable(entry) for key, entry in value.items()})
+        return tables.ConstantDict({key: traceable(entry) for key, entry in value.items()})
     if isinstance(value, ModuleType | SimpleNamespace) or is_users(type(value)):
         return _View(value)
     return value
@@ -53,13 +57,24 @@ def _helper(function: FunctionType) -> Any:
     """Joins a helper's branches as it returns, so that k calls make k forks and not 2ᵏ paths."""
     copy = functools.cache(lambda: rebound(function, traceable, _BUILTINS))  # late: it may recurse
 
+    steps = Counter(step.opname for step in instructions(function.__code__))
+    has_handler = steps["PUSH_EXC_INFO"] > steps["WITH_EXCEPT_START"]  # `with` catches nothing
+
     def helper(*args: Any, **keywords: Any) -> Any:
-        if _is_constant((*args, *keywords.values())):
-            try:
-                return without_branches(lambda: copy()(*args, **keywords))
-            except Exception:
-                pass  # a branch raises, or cannot be joined: the caller must follow each one
-        return copy()(*args, **keywords)
+        def run() -> Any:
+            with catching() if has_handler else nullcontext():
+                return copy()(*args, **keywords)
+
+        path = current_path.get()
+        if path.catches or not _is_constant((*args, *keywords.values())):
+            return run()
+        try:
+            result, raises = without_branches(run)
+        except Exception:
+            return run()  # a branch raises, or cannot be joined: the caller must follow each one
+        if raises is not NEVER:
+            path.raise_if(raises, ValueError)
+        return result
 
     return helper
 
@@ -68,7 +83,7 @@ def _is_constant(value: Any) -> bool:
     """Whether running a function twice on this argument is the same as running it once."""
     if isinstance(value, tuple):
         return all(map(_is_constant, value))
-    return is_scalar(value) or value is None or isinstance(value, str | tables.List | _View)
+    return is_scalar(value) or value is None or isinstance(value, str | tables.ConstantList | _View)
 
 
 class _View:
@@ -118,12 +133,15 @@ _BUILTINS = {
 }
 
 
+def is_traced(frame: FrameType) -> bool:
+    return frame.f_builtins is _BUILTINS
+
+
 def is_deliberate(error: Exception) -> bool:
     """Whether the error is one that the function would raise on plain numbers too."""
     trace = error.__traceback__
     assert isinstance(trace, TracebackType)
     while trace.tb_next:
         trace = trace.tb_next
-    frame = trace.tb_frame
-    is_raise = frame.f_code.co_code[trace.tb_lasti] == dis.opmap["RAISE_VARARGS"]
-    return isinstance(error, tables.BadIndex) or (is_raise and frame.f_builtins is _BUILTINS)
+    is_raise = trace.tb_frame.f_code.co_code[trace.tb_lasti] == dis.opmap["RAISE_VARARGS"]
+    return any(arg is FAULT for arg in error.args) or (is_raise and is_traced(trace.tb_frame))

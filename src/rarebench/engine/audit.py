@@ -1,0 +1,42 @@
+"""Compares the compiled functions with plain Python, at states that paths really visit."""
+
+from collections import defaultdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rarebench.engine.compiler.staging import Staged
+from rarebench.engine.lanes import advance_lanes
+from rarebench.engine.particles import CLOCK, FATE, RUNNING, STATE
+
+if TYPE_CHECKING:
+    from rarebench.engine.process import Process
+
+SAMPLE = 12
+
+
+def audit(process: "Process", table: np.ndarray) -> None:
+    """Checks a few of these particles. It takes no number from a run's random streams."""
+    rng = np.random.default_rng(0)
+    calls: dict[Staged, list[tuple[Any, ...]]] = defaultdict(list)
+    for particle in table[:: -(-len(table) // SAMPLE)].tolist():
+        x, t = tuple(particle[STATE:]), process.dynamics.plain_time(particle[CLOCK])
+        for staged in process.watchers(t):
+            calls[staged].append((x, t))
+        if particle[FATE] == RUNNING:
+            for staged, arguments in process.dynamics.plain_calls(x, t, rng):
+                calls[staged].append(arguments)
+    for staged, arguments_list in calls.items():
+        staged.verify(arguments_list)
+
+
+def rehearse(process: "Process") -> None:
+    """Audits a few plain paths along their way, since a run sees only where they stop."""
+    particles = process.start(SAMPLE, np.random.default_rng(0))
+    for until in (0, 1, 2, 5, 20, 100, 500):
+        parameters = process.parameters(np.inf, until, exact_peaks=False)
+        key, cancelled = np.uint64(until), np.zeros(1, bool)
+        advance_lanes(process.kernel.address, particles.table, key, 0, parameters, cancelled)
+        audit(process, process.without_faults(particles).table)
+        if not particles.running.any():
+            break
