@@ -2,7 +2,7 @@
 name: i2s-variance
 seed: 1
 seeds: 250
-n: [100, 400, 1600, 6400, 28000]  # 28000 is over 20 V in every cell
+n: [100, 400, 1600, 6400, 30000]  # 30000 is over 20 V in every cell
 models:
   - name: brownian_bridge
     barrier: [2, 4]

@@ -17,6 +17,7 @@ from rarebench import __version__
 ADVICE = {
     "extinct": "no path reached the threshold",
     "few_ancestors": "too few paths carry the estimate to trust its interval: raise --n",
+    "uneven_weights": "a few weights carry the estimate, so it is likely too low: lower alpha",
     "few_runs": "too few runs carry the mean to trust its interval: raise --n or --replicates",
 }
 

@@ -42,6 +42,14 @@ class Spring:
     def frequency(self):
         return math.sqrt(self.stiffness)
 
+    @staticmethod
+    def bend(x):
+        return math.sin(x)
+
+    @classmethod
+    def twice(cls, x):
+        return 2 * cls.bend(x) + cls(4).frequency + isinstance(SPRING, cls)
+
     def force(self, x):
         return -self.frequency * math.sin(x) if self.regime is Regime.WILD else 0
 
@@ -211,6 +219,8 @@ TRACED = {
     "namespace": lambda x, t: SPACE.gain * SPACE.shape(x[0]) + PAIR.high,
     "method": lambda x, t: SPRING.force(x[0]),
     "callable object": Spring(3),
+    "class functions": lambda x, t: (Spring.bend(x[0]), Spring.twice(t)),
+    "whole numbers": lambda x, t: (math.factorial(int(5 * t)), (x[0] // 1 / 2).is_integer()),
     "super": Damped(3),
     "partial": functools.partial(lambda x, t, gain: gain * math.sin(x[0]), gain=2),
     "helpers": lambda x, t: sum(clip(v * k, high=2) for v in x for k in range(1, 20)),

@@ -58,10 +58,10 @@ def fixed_effort(
         elif not len(particles):
             interval = intervals.EXTINCT
         else:
-            families = np.bincount(ancestors, shares(log_v), minlength=n)
-            counts = np.array(history.counts)
-            is_multinomial = resampling == "multinomial"
-            interval = intervals.genealogical(log_estimate, families, counts, is_multinomial)
+            counts, is_multinomial = np.array(history.counts), resampling == "multinomial"
+            interval = intervals.genealogical(
+                log_estimate, shares(log_v), ancestors, counts, n, is_multinomial
+            )
         return Outcome(log_estimate, interval, history.records(), ladder.stalled_at)
 
     return estimator

@@ -8,6 +8,7 @@ from scipy import special
 from rarebench.methods.outcome import Interval
 
 ENOUGH_ANCESTORS = 10
+EVEN_ENOUGH = 0.02  # the effective number of hits, as a fraction of their count
 EXTINCT = Interval(-math.inf, math.nan, "extinct")
 
 
@@ -19,20 +20,29 @@ def binomial(hits: int, n: int) -> Interval:
 
 
 def genealogical(
-    log_estimate: float, shares: np.ndarray, passed: np.ndarray, is_multinomial: bool
+    log_estimate: float,
+    shares: np.ndarray,
+    ancestors: np.ndarray,
+    passed: np.ndarray,
+    n: int,
+    is_multinomial: bool,
 ) -> Interval:
-    """From each starting particle's share of the estimate, and the counts that passed each level.
+    """From each hit's share of the estimate and first ancestor, and the count at each level.
 
     The families of the starting particles are nearly independent, so the spread of their shares
     gives the variance (Chan and Lai, 2013). Multinomial resampling adds a known drift to the
     families' sizes, which is taken out (Lee and Whiteley, 2018).
     """
-    n, concentration = len(shares), float(np.square(shares).sum())
+    concentration = float(np.square(np.bincount(ancestors, shares)).sum())
     drift = (len(passed) if is_multinomial else 1) * math.log1p(1 / max(n - 1, 1))
     variance = 1 - math.exp(min(drift, 700)) * (1 - concentration)
     # No run does better than ideal level sets, or than a count that could have missed by two.
     variance = max(variance, float(np.sum(1 / passed - 1 / n)), (2 / n) ** 2)
-    ancestors = 1 / concentration
-    reach = special.stdtrit(max(ancestors - 1, 1), 0.975) * math.sqrt(math.log1p(variance))
-    status = "ok" if ancestors >= ENOUGH_ANCESTORS else "few_ancestors"
+    families = 1 / concentration
+    reach = special.stdtrit(max(families - 1, 1), 0.975) * math.sqrt(math.log1p(variance))
+    status = "ok"
+    if families < ENOUGH_ANCESTORS:
+        status = "few_ancestors"
+    elif 1 / np.square(shares).sum() < EVEN_ENOUGH * len(shares):
+        status = "uneven_weights"  # heavier ones are likely, and no run that lacks them shows it
     return Interval(log_estimate - reach, min(log_estimate + reach, max(log_estimate, 0)), status)

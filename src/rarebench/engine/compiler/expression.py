@@ -150,6 +150,9 @@ class Expr:
 
     __float__ = __int__ = __hash__ = _needs_value
 
+    def is_integer(self) -> Expr:
+        return self % 1 == 0
+
     # NumPy calls these on the entries of an array of objects.
     conjugate = __pos__
 

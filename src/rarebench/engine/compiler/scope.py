@@ -50,7 +50,10 @@ def rebound(
             names.add(step.argval)
     scope = {name: replace(function.__globals__[name]) for name in names}
     scope |= {"__builtins__": builtins, "__name__": function.__module__}
-    closure = tuple(CellType(replace(cell.cell_contents)) for cell in function.__closure__ or ())
+    closure = tuple(
+        cell if name == "__class__" else CellType(replace(cell.cell_contents))  # `super` needs it
+        for name, cell in zip(code.co_freevars, function.__closure__ or (), strict=True)
+    )
     defaults = tuple(map(replace, function.__defaults__ or ()))
     copy = FunctionType(code, scope, function.__name__, defaults, closure)
     copy.__kwdefaults__ = {k: replace(v) for k, v in (function.__kwdefaults__ or {}).items()}

@@ -88,6 +88,7 @@ _SCALAR: dict[str, Function] = {
     "logical_not": lambda a: ~cast(a, BOOL),
     "logaddexp": lambda a, b: maximum(a, b) + call("log1p", call("exp", -abs(a - b))),
     "gamma": partial(call, "tgamma"),
+    "factorial": lambda n: round(call("tgamma", n + 1)),
     "gammaln": partial(call, "lgamma"),
     "expit": lambda x: 1 / (1 + call("exp", -x)),
     "ndtr": lambda x: call("erfc", x * -math.sqrt(0.5)) / 2,

@@ -50,7 +50,15 @@ def traceable(value: Any) -> Any:
         return tables.ConstantDict({key: traceable(entry) for key, entry in value.items()})
     if isinstance(value, ModuleType | SimpleNamespace) or is_users(type(value)):
         return _View(value)
-    return value
+    return _View(value) if _holds_functions(value) else value
+
+
+def _holds_functions(value: Any) -> bool:
+    """Whether this is a user's class with functions that are called on the class itself."""
+    if not isinstance(value, type) or not is_users(value) or issubclass(value, Enum | Exception):
+        return False
+    public = (entry for name, entry in vars(value).items() if not name.startswith("_"))
+    return any(isinstance(entry, staticmethod | classmethod) for entry in public)
 
 
 def _helper(function: FunctionType) -> Any:
@@ -112,7 +120,11 @@ class _View:
         return bool(self.__target)
 
     def __call__(self, *args: Any, **keywords: Any) -> Any:
-        return self.__getattr__("__call__")(*args, **keywords)
+        call = self.__target if isinstance(self.__target, type) else self.__getattr__("__call__")
+        return call(*args, **keywords)
+
+    def __instancecheck__(self, value: Any) -> bool:
+        return isinstance(value, self.__target)
 
     def __getitem__(self, key: Any) -> Any:
         return traceable(self.__getattr__("__getitem__")(key))
