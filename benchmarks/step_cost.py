@@ -15,20 +15,21 @@ import numpy as np
 import rarebench as rb
 from rarebench.engine.compiler.native import CPU
 
-N, TURNS = 20_000, 7
-# drift, horizon, threshold
+N, TURNS = 20_000, 9
+# drift, horizon, threshold, dt
 MODELS = {
-    "bridge": (lambda x, t: (-x[0] / (1 - t),), 1.0, 2.5),
-    "Ornstein–Uhlenbeck": (lambda x, t: (-x[0],), 2.0, 3.5),
-    "double well": (lambda x, t: (x[0] - x[0] ** 3,), 1.0, 2.4),
-    "sin and tanh": (lambda x, t: (math.sin(x[0]) - 2 * math.tanh(x[0]),), 1.0, 3.0),
+    "bridge": (lambda x, t: (-x[0] / (1 - t),), 1.0, 2.5, 1e-3),
+    "Ornstein–Uhlenbeck": (lambda x, t: (-x[0],), 2.0, 3.5, 1e-3),
+    "double well": (lambda x, t: (x[0] - x[0] ** 3,), 1.0, 2.4, 1e-3),
+    "sin and tanh": (lambda x, t: (math.sin(x[0]) - 2 * math.tanh(x[0]),), 1.0, 3.0, 1e-3),
+    # A passage takes only some 30 steps here, so selection weighs ten times as much.
+    "Ornstein–Uhlenbeck, dt = 0.01": (lambda x, t: (-x[0],), 2.0, 3.5, 1e-2),
 }
-DT = 1e-3
 
 
-def scalar_loop(drift, horizon, threshold):
+def scalar_loop(drift, horizon, threshold, dt):
     """Crude Monte Carlo with discrete monitoring: the least that a step can ask of such a loop."""
-    drift, steps, root_dt = numba.njit(drift), round(horizon / DT), math.sqrt(DT)
+    drift, steps, root_dt = numba.njit(drift), round(horizon / dt), math.sqrt(dt)
 
     @numba.njit
     def paths(n, rng):
@@ -36,7 +37,7 @@ def scalar_loop(drift, horizon, threshold):
         for _ in range(n):
             x = 0.0
             for k in range(steps):
-                x += drift((x,), k * DT)[0] * DT + root_dt * rng.standard_normal()
+                x += drift((x,), k * dt)[0] * dt + root_dt * rng.standard_normal()
                 cost += 1
                 if x >= threshold:
                     break
@@ -45,12 +46,12 @@ def scalar_loop(drift, horizon, threshold):
     return lambda: paths(N, np.random.default_rng(1))
 
 
-def splitting(drift, horizon, threshold, monitor):
+def splitting(drift, horizon, threshold, dt, monitor):
     model = rb.Diffusion(
         drift=drift,
         diffusion=lambda x, t: (1.0,),
         start=(0.0,),
-        dt=DT,
+        dt=dt,
         horizon=horizon,
         monitor=monitor,
         score=lambda x, t: x[0],

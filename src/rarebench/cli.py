@@ -7,6 +7,7 @@ import json
 import math
 import os
 import sys
+import textwrap
 import warnings
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -103,7 +104,7 @@ def _describe(name: str, function: Callable[..., Any], skip: int) -> None:
         settings = (
             key.name + ("" if key.default is key.empty else f"={key.default}") for key in keys
         )
-        print(f"{'':21}{' '.join(settings)}")
+        print(textwrap.indent(textwrap.fill(" ".join(settings), 59), " " * 21))
 
 
 def _estimate(arguments: argparse.Namespace) -> None:

@@ -44,8 +44,9 @@ def test_children_are_in_proportion_to_weight(scheme):
     assert (abs(counts.mean(axis=0) - n * weights) <= 4 * error).all()
 
 
-def test_multinomial_has_the_variance_that_the_theory_assumes():
-    weights, n, rng = np.array([0.1, 0.6, 0.3]), 5, np.random.default_rng(2)
+@pytest.mark.parametrize("weights", [[0.1, 0.6, 0.3], [0.25] * 4])
+def test_multinomial_has_the_variance_that_the_theory_assumes(weights):
+    weights, n, rng = np.array(weights), 5, np.random.default_rng(2)
     counts = np.array([children(multinomial, weights, n, rng) for _ in range(20_000)])
     squares = (counts - n * weights) ** 2
     error = squares.std(axis=0) / np.sqrt(len(counts))

@@ -7,6 +7,7 @@ import numpy as np
 from rarebench.engine.compiler.native import native
 
 Generator = np.random.Generator
+IN_CACHE = 2**17  # more particles than this are much faster to copy in order
 
 
 @native("int64[::1](float64[::1], float64[::1], float64)")
@@ -26,6 +27,8 @@ def _invert(weights: np.ndarray, gaps: np.ndarray, slack: float) -> np.ndarray:
 
 
 def multinomial(weights: np.ndarray, n: int, rng: Generator) -> np.ndarray:
+    if n <= IN_CACHE and weights.min() == weights.max():
+        return rng.integers(len(weights), size=n)
     # Sorted uniforms lie exponential gaps apart, so they need no sort.
     return _invert(weights, rng.standard_exponential(n), rng.standard_exponential())
 

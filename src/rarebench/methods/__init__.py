@@ -17,7 +17,7 @@ from rarebench.models.kinds import Model
 
 
 def auto(model: Model) -> Estimator:
-    """The default: splitting with adaptive levels, which is crude when the event is not rare."""
+    """The default: splitting with adaptive levels."""
     return splitting(model)
 
 

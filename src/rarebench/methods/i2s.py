@@ -30,7 +30,7 @@ def i2s(
     success: float = 0.6,
     entrances: bool = False,
 ) -> Estimator:
-    """Splitting that favours early paths, by t^-alpha or a potential(k, x, t) of the user's."""
+    """Splitting that favours early paths, by t^-alpha or a potential."""
     if checks.number("alpha", alpha) < 0:
         raise ValueError(f"alpha must be 0 or more, not {alpha}")
     if potential is not None and alpha != PAPERS_ALPHA:

@@ -21,7 +21,7 @@ def splitting(
     success: float = 0.6,
     entrances: bool = False,
 ) -> Estimator:
-    """Multilevel splitting: the paths that reach a level are copied to try for the next."""
+    """Paths that reach a level are copied to try for the next."""
     process = fastest_process(model, importance)
     chooser = level_chooser(process, levels, pilot, success)
     return fixed_effort(

@@ -1,9 +1,11 @@
 """Copies of users' functions that see other values in place of their globals and closures."""
 
 import dis
+import functools
+import itertools
 import random
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from types import CellType, CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -30,11 +32,11 @@ def refuse_randomness(value: Any) -> None:
         raise Impure("draws random numbers of its own")
 
 
-def instructions(code: CodeType) -> Iterator[dis.Instruction]:
-    yield from dis.get_instructions(code)
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from instructions(constant)
+@functools.lru_cache(maxsize=1024)
+def instructions(code: CodeType) -> list[dis.Instruction]:
+    """With those of the lambdas and comprehensions inside."""
+    inner = (instructions(c) for c in code.co_consts if isinstance(c, CodeType))
+    return [*dis.get_instructions(code), *itertools.chain.from_iterable(inner)]
 
 
 def rebound(
