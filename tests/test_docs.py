@@ -1,0 +1,57 @@
+"""The manual's examples run, and its links lead somewhere."""
+
+import re
+from pathlib import Path
+
+import matplotlib
+import pytest
+from support import assert_unbiased
+
+import rarebench as rb
+
+ROOT = Path(__file__).parents[1]
+PAGES = sorted([ROOT / "README.md", *ROOT.glob("[a-z]*/README.md"), *ROOT.glob("docs/*.md")])
+
+
+def run_examples(name):
+    """A page's examples build on each other, so they share their variables."""
+    matplotlib.use("agg")
+    variables = {}
+    for example in re.findall(r"```python\n(.*?)```", (ROOT / name).read_text("utf-8"), re.DOTALL):
+        exec(example, variables)
+    return variables
+
+
+def test_the_readme_finds_the_answer_that_it_states():
+    example = run_examples("README.md")
+    assert_unbiased(example["runs"], 7.931525e-12, precision=0.15)
+    assert example["summary"]["status"] == "ok"
+
+
+def test_the_page_on_models():
+    example = run_examples("docs/models.md")
+    assert example["paths"]["state"].shape == (5, 1001, 2)
+    runs = rb.estimate(example["queue"], n=2000, replicates=40, seed=1)
+    assert_unbiased(runs, (7 / 3 - 1) / ((7 / 3) ** 30 - 1), precision=0.05)
+
+
+def test_the_page_on_methods():
+    example = run_examples("docs/methods.md")
+    assert example["summary"]["status"] == "ok"
+    assert example["runs"]["status"].item() == "ok"
+
+
+def test_the_page_on_theory():
+    example = run_examples("docs/theory.md")
+    probability = rb.theory.probability(example["bridge"])
+    assert probability == pytest.approx(1.266e-14, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links(page):
+    for path, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / path if path else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
