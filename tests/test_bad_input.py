@@ -146,6 +146,7 @@ def test_bad_fields(make, changes, message):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:the score moves only by jumps")
 def test_bad_functions(make, changes, message, method):
     with pytest.raises((ValueError, TypeError), match=message):
         rb.estimate(make(**changes), method, seed=1)

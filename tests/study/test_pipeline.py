@@ -25,6 +25,8 @@ def walk(n, note):
         score=lambda x, t: x[0], threshold=n,
     )
 """
+# Later than the few steps that are taken when a study is checked.
+FAILS_LATE = MODEL.replace("SIGMA * z[0]", "(0 if t < 5000 else SIGMA)").replace("=3", "=6000")
 STUDY = r"""
 name: Étude 1
 seeds: 5
@@ -152,6 +154,11 @@ def test_a_users_study_follows_its_files(tmp_path):
     assert (runs().estimate == 0).all() and (on_two_cores.estimate > 0).all()
 
     (folder / "constants.py").write_text("SIGMA = float('nan')\n")
+    code, output = snakemake(tmp_path, study)
+    assert code == 2 and "must not be NaN" in output
+    assert (runs().estimate == 0).all()  # found before any job, so nothing is lost
+
+    (folder / "my model.py").write_text(FAILS_LATE)
     code, output = snakemake(tmp_path, study)
     assert code != 0
     assert "error: crude on my model.py:walk" in output
