@@ -1,6 +1,7 @@
 """Runs one batch."""
 
 import json
+import sys
 
 import xarray as xr
 
@@ -15,7 +16,9 @@ def simulate(study: Study, batch: list[Piece]) -> xr.Dataset:
     """The batch's runs along `run`, each labelled with its `cell_key` and its `replicate`."""
     parts, cells = [], {}
     for cell, key, replicates in batch:
-        print(f"{cell}: replicates {replicates.start} to {replicates.stop - 1}", flush=True)
+        print(
+            f"{cell}: replicates {replicates[0]} to {replicates[-1]}", file=sys.stderr, flush=True
+        )
         try:
             runs = run_replicates(
                 study.build(cell.model),
