@@ -3,6 +3,7 @@
 import difflib
 import inspect
 import math
+import secrets
 from collections.abc import Callable, Collection, Iterable
 from numbers import Integral, Real
 from typing import Any
@@ -22,12 +23,23 @@ def positive(name: str, value: Any) -> float:
     return float(value)
 
 
+def fraction(name: str, value: Any) -> float:
+    if not 0 < number(name, value) < 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1, not {value}")
+    return float(value)
+
+
 def whole(name: str, value: Any, least: int = 1) -> int:
     """An integer, which may be written as a float such as 1e4."""
     is_integer = isinstance(value, Integral) and not isinstance(value, bool)
     if not (is_integer or number(name, value).is_integer()) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value}")
     return int(value)
+
+
+def seed(value: Any) -> int:
+    """The seed that was given, or a new one."""
+    return secrets.randbits(63) if value is None else whole("seed", value, least=0)
 
 
 def one_of(name: str, value: Any, choices: Collection[str]) -> str:

@@ -1,9 +1,8 @@
 """`estimate`: runs a method's replicates, and gathers them in a Dataset."""
 
 import math
-import secrets
 import warnings
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
 from contextlib import closing
 from typing import Any
 
@@ -41,7 +40,7 @@ def estimate(
     if rtol is not None:
         raise ValueError("no method runs to a tolerance: leave rtol out, and set n and replicates")
     n, count = checks.whole("n", n), checks.whole("replicates", replicates)
-    seed = secrets.randbits(63) if seed is None else checks.whole("seed", seed, least=0)
+    seed = checks.seed(seed)
     threads = available_threads() if threads is None else checks.whole("threads", threads)
     memory.require(2000 * count, f"{count} replicates", "lower replicates")
 
@@ -76,11 +75,10 @@ def run_replicates(
     return _dataset(done, replicates, method, options, n, seed)
 
 
-def check_request(model: Model, method: str, options: Mapping[str, Any], n: int) -> Estimator:
-    """Checks and compiles everything, and simulates nothing."""
+def check_request(model: Model, method: str, options: Mapping[str, Any]) -> Estimator:
+    """Checks and compiles the model and the method, and simulates nothing."""
     check_model(model)
     check_options(method, options)
-    checks.whole("n", n)
     return METHODS[method](model, **options)
 
 
@@ -92,8 +90,8 @@ def _start(
     replicates: range,
     seed: int,
     threads: int,
-) -> Any:
-    estimator = check_request(model, method, options, n)
+) -> Generator[Replicate, None, None]:
+    estimator = check_request(model, method, options)
     size = memory.of_particles(n, model)
     room = memory.require(size, f"n = {n}", "lower n, and raise replicates in its place")
     return replicate_all(estimator, n, replicates, seed, threads, at_once=room)

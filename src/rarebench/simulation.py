@@ -1,7 +1,6 @@
 """`simulate`: plain paths of a model, to look at."""
 
 import math
-import secrets
 
 import numpy as np
 import xarray as xr
@@ -24,7 +23,7 @@ def simulate(
     """
     check_model(model)
     n, process = checks.whole("n", n), Process(model)
-    seed = secrets.randbits(63) if seed is None else checks.whole("seed", seed, least=0)
+    seed = checks.seed(seed)
     horizon = process.dynamics.steps
     limit = (horizon or 100_000) if steps is None else checks.whole("steps", steps)
     frame_size, remedy = 16 * n * (model.dimension + 4), "lower n, or set steps"

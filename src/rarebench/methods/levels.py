@@ -26,8 +26,7 @@ def level_chooser(
     if pilot is not None:
         pilot = checks.whole("pilot", pilot, least=2)
         memory.require(2 * memory.of_particles(pilot, process.model), "the pilot", "lower pilot")
-    if not 0 < checks.number("success", success) < 1:
-        raise ValueError(f"success must lie strictly between 0 and 1, not {success}")
+    checks.fraction("success", success)
     if not isinstance(levels, str):
         fixed = _given(process, levels)
     elif checks.one_of("levels", levels, ("adaptive", "equal")) == "equal":

@@ -63,7 +63,7 @@ class Study:
         self._built: dict[Choice, Model] = {}
 
     def build(self, model: Choice) -> Model:
-        """One object for all the cells of a model, so that it is compiled once."""
+        """One object for all the cells of a model, so that its file is loaded once."""
         if model not in self._built:
             self._built[model] = find_model(model.name, model.arguments, self.path.parent)
         return self._built[model]

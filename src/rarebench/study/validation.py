@@ -85,7 +85,6 @@ def _check_methods(document: Document) -> None:
 def _check_cells(document: Document) -> None:
     content = document.content
     methods = [(j, c) for j, entry in enumerate(content["methods"]) for c in method_choices(entry)]
-    largest = int(max(axis(content["n"])))
     for i, entry in enumerate(content["models"]):
         for choice in model_choices(entry):
             with _blame(document, "models", i):
@@ -93,7 +92,7 @@ def _check_cells(document: Document) -> None:
             for j, method in methods:
                 with _blame(document, "methods", j, prefix=f"{method} on {choice}: "):
                     options = resolved_options(method, document.path.parent)
-                    check_request(model, method.name, options, largest)
+                    check_request(model, method.name, options)
 
 
 @contextmanager

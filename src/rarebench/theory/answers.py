@@ -119,8 +119,7 @@ def _theory(model: Model, name: str, what: str) -> Callable[..., Any]:
 
 
 def _levels(model: Model, levels: Levels, success: float = SUCCESS) -> np.ndarray:
-    if not 0 < checks.number("success", success) < 1:
-        raise ValueError(f"success must lie strictly between 0 and 1, not {success}")
+    checks.fraction("success", success)
     if isinstance(levels, str):
         if checks.one_of("levels", levels, ("adaptive", "equal")) == "equal":
             return equal_levels(model)
