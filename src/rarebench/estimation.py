@@ -14,6 +14,7 @@ from rarebench.engine import memory
 from rarebench.engine.threads import available_threads
 from rarebench.methods import METHODS, check_options, default_options
 from rarebench.methods.outcome import Estimator
+from rarebench.methods.suitability import Unsuitable, objection
 from rarebench.models.kinds import Model, check_model
 from rarebench.replication import Replicate, replicate_all
 
@@ -57,7 +58,7 @@ def estimate(
             RuntimeWarning,
             stacklevel=2,
         )
-    return _dataset(done, range(count), method, options, n, seed)
+    return _dataset(model, done, range(count), method, options, n, seed)
 
 
 def run_replicates(
@@ -72,13 +73,16 @@ def run_replicates(
 ) -> xr.Dataset:
     """Some of `estimate`'s replicates, with no verdict that would depend on which ones."""
     done = list(_start(model, method, options, n, replicates, seed, threads))
-    return _dataset(done, replicates, method, options, n, seed)
+    return _dataset(model, done, replicates, method, options, n, seed)
 
 
 def check_request(model: Model, method: str, options: Mapping[str, Any]) -> Estimator:
     """Checks and compiles the model and the method, and simulates nothing."""
     check_model(model)
     check_options(method, options)
+    if reason := objection(model, method):
+        others = ", ".join(other for other in METHODS if not objection(model, other))
+        raise Unsuitable(f"{method} does not suit this model: {reason}. Choose from {others}")
     return METHODS[method](model, **options)
 
 
@@ -111,6 +115,7 @@ def _refuse_unreachable(done: list[Replicate], model: Model, options: Mapping[st
 
 
 def _dataset(
+    model: Model,
     done: list[Replicate],
     indices: range,
     method: str,
@@ -124,6 +129,8 @@ def _dataset(
         "ci_low": np.array([outcome.interval.log_low for outcome in outcomes]),
         "ci_high": np.array([outcome.interval.log_high for outcome in outcomes]),
     }
+    if model.payoff is None:  # a probability's interval ends at 1
+        logs["ci_high"] = np.minimum(logs["ci_high"], np.maximum(logs["estimate"], 0))
     columns = {
         **{name: np.exp(values) for name, values in logs.items()},
         **{f"log_{name}": values for name, values in logs.items()},

@@ -7,7 +7,7 @@ import xarray as xr
 
 from rarebench import checks
 from rarebench.engine import memory
-from rarebench.engine.process import Process
+from rarebench.engine.processes import stepping_process
 from rarebench.engine.run import Run
 from rarebench.engine.threads import Team
 from rarebench.models.kinds import Model, check_model
@@ -22,13 +22,13 @@ def simulate(
     short, and is 100,000 by default for a model with no horizon.
     """
     check_model(model)
-    n, process = checks.whole("n", n), Process(model)
+    n, process = checks.whole("n", n), stepping_process(model)
     seed = checks.seed(seed)
-    horizon = process.dynamics.steps
+    horizon = process.steps
     limit = (horizon or 100_000) if steps is None else checks.whole("steps", steps)
     frame_size, remedy = 16 * n * (model.dimension + 4), "lower n, or set steps"
     memory.require(frame_size * min(limit, horizon or 1), f"{n} paths", remedy)
-    score = process.measure(process.score)
+    score = process.score_of
 
     with Team(1) as team:
         run = Run(seed, 0, team)
@@ -45,7 +45,7 @@ def simulate(
     variables = {
         "state": (("path", "time", "coordinate"), paths[..., 1:]),
         "score": (("path", "time"), paths[..., 0]),
-        "hit": ("path", particles.peak == math.inf),
+        "hit": ("path", particles.hit),
     }
     coords = {"path": range(n), "time": np.arange(len(frames)) * process.tick}
     return xr.Dataset(variables, coords, {"seed": str(seed), "threshold": model.threshold})

@@ -22,6 +22,8 @@ def summarize(runs: xr.Dataset) -> xr.Dataset:
     count, top = len(logs), logs.max()
     if count == 1:
         return _scalars(logs[0], math.nan, lows[0], highs[0], str(statuses[0]))
+    if math.isnan(top):  # a run that was stopped leaves the others a biased sample
+        return _scalars(top, top, top, top, str(statuses[np.isnan(logs)][0]))
     if top == -math.inf:
         return _scalars(top, math.nan, top, highs.min(), "extinct")
 
@@ -36,9 +38,9 @@ def summarize(runs: xr.Dataset) -> xr.Dataset:
     # Runs that all miss the same tail look steady, so doubtful ones must be many and alike.
     needed = max(min(count / 2, 10 * ENOUGH_RUNS), 0 if sound.mean() > 0.5 else ENOUGH_RUNS)
     status = "ok" if sound.all() or effective_runs >= needed else "few_runs"
-    return _scalars(
-        log_mean, rstd, log_mean - reach, min(log_mean + reach, max(log_mean, 0)), status
-    )
+    # A probability's interval ends at 1, and a run whose interval goes higher is of a payoff.
+    ceiling = math.inf if (highs > np.maximum(logs, 0)).any() else max(log_mean, 0)
+    return _scalars(log_mean, rstd, log_mean - reach, min(log_mean + reach, ceiling), status)
 
 
 def _scalars(log_mean: float, rstd: float, low: float, high: float, status: str) -> xr.Dataset:

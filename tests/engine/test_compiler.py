@@ -19,9 +19,9 @@ from hypothesis import strategies as st
 from scipy import special
 from support import diffusion, in_lanes, seeded
 
+from rarebench.engine.compiled import Compiled
 from rarebench.engine.compiler.gradient import gradient
 from rarebench.engine.compiler.staging import Staged
-from rarebench.engine.process import Process
 
 RATES = [1, 2.5, 4]
 ROWS = [[1, 0.5], [0, 2], [3, -1]]
@@ -354,6 +354,6 @@ def test_gradient(function):
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="reads x86 assembly")
 def test_a_step_is_made_of_vector_instructions():
     model = diffusion(drift=lambda x, t: (math.tanh(x[0]) if t < 1 else math.exp(-x[0]),))
-    assembly = Process(model).kernel.assembly()
+    assembly = Compiled(model).kernel.assembly()
     assert re.search(r"mulpd", assembly)
     assert not re.search(r"(mul|add|div|sqrt)sd|call", assembly)

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 from support import chain, in_lanes
 
+from rarebench.engine.compiled import Compiled
 from rarebench.engine.compiler.expression import to_bits
-from rarebench.engine.process import Process
 from rarebench.engine.run import Run
 from rarebench.engine.streams import GAMMA, Stream, mix
 from rarebench.engine.threads import Team
@@ -25,9 +25,10 @@ def noise(n, seed=1, replicate=0, key=None):
         horizon=STEPS,
         score=lambda x, t: 0,
     )
-    process, run = Process(recorder), Run(seed, replicate, Team(1))
+    process, run = Compiled(recorder), Run(seed, replicate, Team(1))
     particles = process.start(n, run.rng)
-    run.advance(process, particles, key=key)
+    keys = None if key is None else key + GAMMA * np.arange(n, dtype=np.uint64)
+    run.advance(process, particles, keys=keys)
     return particles.state[:, ::2], particles.state[:, 1::2]
 
 
@@ -67,7 +68,7 @@ def test_far_tails(sign, sigmas):
     counter = chain(
         step=lambda x, t, z, u: (x[0] + (sign * z[0] > sigmas),), horizon=steps, threshold=1e9
     )
-    process, run = Process(counter), Run(2, 0, Team(1))
+    process, run = Compiled(counter), Run(2, 0, Team(1))
     particles = process.start(n, run.rng)
     run.advance(process, particles)
     expected = n * steps * stats.norm.sf(sigmas)

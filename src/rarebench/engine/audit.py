@@ -8,19 +8,21 @@ import numpy as np
 from rarebench.engine.compiler.staging import Staged
 from rarebench.engine.lanes import advance_lanes
 from rarebench.engine.particles import CLOCK, FATE, RUNNING, STATE
+from rarebench.engine.streams import GAMMA
 
 if TYPE_CHECKING:
-    from rarebench.engine.process import Process
+    from rarebench.engine.compiled import Compiled
 
 SAMPLE = 12
 
 
-def audit(process: "Process", table: np.ndarray) -> None:
+def audit(process: "Compiled", table: np.ndarray) -> None:
     """Checks a few of these particles. It takes no number from a run's random streams."""
     rng = np.random.default_rng(0)
     calls: dict[Staged, list[tuple[Any, ...]]] = defaultdict(list)
     for particle in table[:: -(-len(table) // SAMPLE)].tolist():
-        x, t = tuple(particle[STATE:]), process.dynamics.plain_time(particle[CLOCK])
+        x = tuple(particle[STATE : STATE + process.model.dimension])
+        t = process.dynamics.plain_time(particle[CLOCK])
         for staged in process.watchers(t):
             calls[staged].append((x, t))
         if particle[FATE] == RUNNING:
@@ -30,13 +32,15 @@ def audit(process: "Process", table: np.ndarray) -> None:
         staged.verify(arguments_list)
 
 
-def rehearse(process: "Process") -> None:
+def rehearse(process: "Compiled") -> None:
     """Audits a few plain paths along their way, since a run sees only where they stop."""
     particles = process.start(SAMPLE, np.random.default_rng(0))
+    watch, cancelled = process.watch(exact_peaks=False), np.zeros(1, bool)
     for until in (0, 1, 2, 5, 20, 100, 500):
-        parameters = process.parameters(np.inf, until, exact_peaks=False)
-        key, cancelled = np.uint64(until), np.zeros(1, bool)
-        advance_lanes(process.kernel.address, particles.table, key, 0, parameters, cancelled)
-        audit(process, process.without_faults(particles).table)
+        keys = np.uint64(until) + GAMMA * np.arange(SAMPLE, dtype=np.uint64)
+        limits = np.array([[np.inf, -np.inf, until]])
+        advance_lanes(process.kernel.address, particles.table, keys, limits, watch, cancelled)
+        process.refuse_faults(particles.table)
+        audit(process, particles.table)
         if not particles.running.any():
             break

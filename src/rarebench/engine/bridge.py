@@ -1,24 +1,27 @@
-"""Exact passages of the Brownian bridge: one draw takes a particle to its level, or to the end."""
+"""The Brownian bridge without a time-step bias: by whole passages, or by exact steps."""
 
 import math
+from dataclasses import replace
+from typing import Any
 
-from rarebench.engine import lanes
-from rarebench.engine.compiler.expression import BOOL, cast, minimum, select, sqrt
-from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, parameter
+from rarebench.engine.compiled import Compiled
+from rarebench.engine.compiler.expression import BOOL, Expr, cast, maximum, minimum, select, sqrt
+from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load
+from rarebench.engine.dynamics import EulerSteps, State
 from rarebench.engine.particles import CLOCK, ENDED, RUNNING
-from rarebench.engine.process import Process
-from rarebench.engine.stepping import state_of, stores, stream_of
-from rarebench.engine.streams import minus_two_log
-from rarebench.models.kinds import Function, Model
+from rarebench.engine.process import LEVEL
+from rarebench.engine.stepping import limit, state_of, stores, stream_of
+from rarebench.engine.streams import Stream, minus_two_log
+from rarebench.models.kinds import Diffusion
 
 
-class BridgePassages(Process):
-    """The clock is the time itself."""
+class BridgePassages(Compiled):
+    """One draw takes a particle to its level, or to the end. The clock is the time itself."""
 
     def _advance_kernel(self) -> Kernel:
         self.tick, self.shortest_time = 1.0, 1e-12
-        (x,), t, stream = state_of(self.model), load(CLOCK), stream_of(self.model)
-        level = minimum(parameter(lanes.LEVEL), self.model.threshold)
+        (x,), t, stream = state_of(self.model), load(CLOCK), stream_of(self)
+        level = minimum(limit(self, LEVEL), self.model.threshold)
 
         # With r = 1 / (1 − t), the maximum exceeds S with probability exp(−2 S (S − x) r).
         highest = (x + sqrt(x * x + (1 - t) * minus_two_log(stream.uniform()))) / 2
@@ -43,12 +46,15 @@ class BridgePassages(Process):
         return compile_kernel(rows, live=cast(False, BOOL))
 
 
-def fastest_process(model: Model, importance: Function | None = None) -> Process:
-    """Exact passages where the model asks for them, and its steps otherwise."""
-    if model._origin is None or model._origin.parameters.get("scheme") != "exact":
-        return Process(model, importance)
-    if importance is not None:
-        raise ValueError(
-            'exact passages lead to levels of the score alone; for importance, use scheme="euler"'
-        )
-    return BridgePassages(model)
+class BridgeSteps(Compiled):
+    """Between two steps the path is again a bridge, so continuous monitoring is exact too."""
+
+    def _dynamics(self, point: State) -> Any:
+        assert isinstance(self.model, Diffusion)
+        return _ExactSteps(replace(self.model, dt=1 / round(1 / self.model.dt)), point)
+
+
+class _ExactSteps(EulerSteps):
+    def move(self, x: State, t: Expr, stream: Stream) -> State:
+        kept = maximum(1 - self.tick / (1 - t), 0)
+        return (kept * x[0] + sqrt(kept * self.tick) * stream.normal(),)

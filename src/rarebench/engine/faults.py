@@ -9,13 +9,14 @@ import numpy as np
 from rarebench.engine.particles import CLOCK, ENDLESS, FATE, STATE
 
 if TYPE_CHECKING:
-    from rarebench.engine.process import Process
+    from rarebench.engine.compiled import Compiled
 
 _REMEDY = "Make the function handle that state, with `if`, `min` or `max`"
 
 
-def explain_fault(process: "Process", particle: np.ndarray) -> ValueError:
-    x, t = tuple(particle[STATE:].tolist()), process.dynamics.plain_time(float(particle[CLOCK]))
+def explain_fault(process: "Compiled", particle: np.ndarray) -> ValueError:
+    x = tuple(particle[STATE : STATE + process.model.dimension].tolist())
+    t = process.dynamics.plain_time(float(particle[CLOCK]))
     if particle[FATE] == ENDLESS:
         return ValueError(
             f"a path never ends: after {process.model.max_steps} steps it is at x = {x}, and has "

@@ -1,4 +1,4 @@
-"""The loop that feeds particles through a kernel's lanes. It is the same for every model."""
+"""The loops that feed particles through a kernel's lanes. They are the same for every model."""
 
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
@@ -8,11 +8,12 @@ from rarebench.engine.compiler.blocks import call_kernel, first_lanes, new_block
 from rarebench.engine.compiler.native import native
 from rarebench.engine.compiler.writer import LANES
 from rarebench.engine.particles import CLOCK, FATE, FAULTY, PEAK, RUNNING, STATE
-from rarebench.engine.streams import GAMMA, mix
+from rarebench.engine.process import FLOOR, LEVEL, UNTIL
+from rarebench.engine.streams import mix
 
-# The parameters of a step kernel: the level and the clock that end an advance, and the score
-# under which a crossing between steps need not be found.
-LEVEL, UNTIL, WATCH = range(3)
+# A block has the columns of a particle, then the counter of its stream, then its limits.
+COUNTER, LIMITS, ROWS_AFTER = 0, 1, 4
+MOST_STEPS = 8  # in one call of a kernel
 ONE = np.uint64(1)
 
 register_jitable(mix)
@@ -27,23 +28,26 @@ def _copy(source: np.ndarray, target: np.ndarray, width: int) -> None:
         target[row] = source[row]
 
 
-@native("int64(int64, float64[:, ::1], uint64, int64, float64[::1], boolean[::1])")
+@native("int64(int64, float64[:, ::1], uint64[::1], float64[:, ::1], float64[::1], boolean[::1])")
 def advance_lanes(
     kernel: int,
     table: np.ndarray,
-    key: np.uint64,
-    first: int,
+    keys: np.ndarray,
+    limits: np.ndarray,
     parameters: np.ndarray,
     cancelled: np.ndarray,
 ) -> int:
     """Steps each particle until its kernel says it is done, and returns the number of steps.
 
     A finished particle's lane goes to the next one, so that short paths do not wait for long ones.
-    `first` is the index of the table's first particle. The first fault ends the loop.
+    The first fault ends the loop.
     """
     n, width = table.shape
-    lanes = new_block(width + 1)  # the last row has the counters of the random streams
-    counters, owners = lanes[width].view(np.uint64), np.empty(LANES, np.uint64)
+    lanes = new_block(width + ROWS_AFTER)
+    counters, owners = lanes[width + COUNTER].view(np.uint64), np.empty(LANES, np.uint64)
+    lane_limits, own = lanes[width + LIMITS :], int(len(limits) > 1)
+    for row in range(3):
+        lane_limits[row] = limits[0, row]
     addresses = lanes.ctypes.data, parameters.ctypes.data
     busy, vacant = LANES, first_lanes(LANES)
     waiting, cost, started = 0, 0, False
@@ -60,22 +64,53 @@ def advance_lanes(
                     return cost
             while waiting < n and not (
                 (table[waiting, FATE] == RUNNING)
-                & (table[waiting, PEAK] < parameters[LEVEL])
-                & (table[waiting, CLOCK] < parameters[UNTIL])
+                & (table[waiting, PEAK] < limits[own * waiting, LEVEL])
+                & (table[waiting, CLOCK] < limits[own * waiting, UNTIL])
             ):
                 waiting += 1
             if waiting < n:
                 _copy(table[waiting], lanes[:, lane], width)
-                owners[lane] = waiting
-                counters[lane] = mix(key + np.uint64(first + waiting) * GAMMA)
+                owners[lane], counters[lane] = waiting, mix(keys[waiting])
                 waiting += 1
             else:  # close the gap, so that ever fewer vectors are computed
                 busy -= 1
                 _copy(lanes[:, busy], lanes[:, lane], width)
                 owners[lane], counters[lane] = owners[busy], counters[busy]
+            if own and lane < busy:
+                for row in range(3):
+                    lane_limits[row, lane] = limits[owners[lane], row]
         if not busy:
             break
 
         everyone, started = first_lanes(busy), True
         vacant = everyone & ~call_kernel(kernel, addresses[0], addresses[1], everyone)
     return cost
+
+
+@native("float64[:, ::1](int64, float64[::1], uint64, float64, float64[::1])")
+def trace_lanes(
+    kernel: int, particle: np.ndarray, key: np.uint64, level: float, parameters: np.ndarray
+) -> np.ndarray:
+    """A row for each step that `advance_lanes` would take with this particle.
+
+    A kernel shows only the last of its steps, so lane j runs the same path and stops after j + 1.
+    """
+    width, count = len(particle), 0
+    lanes, path = new_block(width + ROWS_AFTER), np.empty((64, width))
+    counters, limits = lanes[width + COUNTER].view(np.uint64), lanes[width + LIMITS :]
+    latest, counters[:] = particle.copy(), mix(key)
+    limits[LEVEL], limits[FLOOR] = level, -np.inf
+
+    while latest[FATE] == RUNNING and latest[PEAK] < level:
+        for lane in range(MOST_STEPS):
+            _copy(latest, lanes[:, lane], width)
+            limits[UNTIL, lane] = latest[CLOCK] + lane + 1
+        call_kernel(kernel, lanes.ctypes.data, parameters.ctypes.data, first_lanes(MOST_STEPS))
+        if count + MOST_STEPS > len(path):
+            path = np.concatenate((path, path))
+        for lane in range(MOST_STEPS):
+            if lane == 0 or lanes[CLOCK, lane] > latest[CLOCK]:
+                _copy(lanes[:, lane], latest, width)
+                _copy(latest, path[count], width)
+                count += 1
+    return path[:count].copy()

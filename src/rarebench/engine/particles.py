@@ -1,10 +1,12 @@
 """A batch of paths, each stopped somewhere along its way."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-# The columns of a particle, and the rows of a block of lanes. The state takes all from STATE on.
+# The columns of a particle, and the rows of a block of lanes. Any tallies follow the state.
 CLOCK, PEAK, FATE, STATE = range(4)
 # The values of FATE.
 RUNNING, ENDED, FAULTY, ENDLESS = range(4)
@@ -14,27 +16,59 @@ RUNNING, ENDED, FAULTY, ENDLESS = range(4)
 class Particles:
     table: np.ndarray
     tick: float  # the time per unit of CLOCK
+    dimension: int
+    objects: np.ndarray | None = None  # states that are no numbers, frozen so that copies are safe
 
     def __len__(self) -> int:
         return len(self.table)
 
     def __getitem__(self, indices: np.ndarray) -> "Particles":
-        return Particles(self.table.take(indices, axis=0), self.tick)
+        objects = None if self.objects is None else self.objects[indices]
+        return Particles(self.table.take(indices, axis=0), self.tick, self.dimension, objects)
+
+    def __setitem__(self, indices: np.ndarray, others: "Particles") -> None:
+        self.table[indices] = others.table
+        if self.objects is not None:
+            self.objects[indices] = others.objects
+
+    def copy(self) -> "Particles":
+        return self[np.arange(len(self))]
 
     @property
     def state(self) -> np.ndarray:
-        return self.table[:, STATE:]
+        return self.table[:, STATE : STATE + self.dimension]
+
+    @property
+    def tallies(self) -> np.ndarray:
+        """A column for each sum that the process keeps along a path."""
+        return self.table[:, STATE + self.dimension :]
+
+    @property
+    def clock(self) -> np.ndarray:
+        return self.table[:, CLOCK]
 
     @property
     def time(self) -> np.ndarray:
-        return self.table[:, CLOCK] * self.tick
+        return self.clock * self.tick
 
     @property
     def peak(self) -> np.ndarray:
-        """The highest importance so far, or infinity once the rare event has happened."""
+        """The greatest height so far, or infinity once the rare event has happened."""
         return self.table[:, PEAK]
+
+    @property
+    def hit(self) -> np.ndarray:
+        return self.peak == math.inf
 
     @property
     def running(self) -> np.ndarray:
         """Whether each path can go on: it has met neither the event, the stop nor the horizon."""
         return self.table[:, FATE] == RUNNING
+
+
+def joined(batches: Sequence[Particles]) -> Particles:
+    first, table = batches[0], np.concatenate([batch.table for batch in batches])
+    objects = [batch.objects for batch in batches if batch.objects is not None]
+    return Particles(
+        table, first.tick, first.dimension, np.concatenate(objects) if objects else None
+    )

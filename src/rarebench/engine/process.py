@@ -1,120 +1,101 @@
-"""A model as the engine runs it: a kernel that starts particles, and one that steps them."""
+"""What the methods need of a model: a way to start particles, to move them and to measure them."""
 
-import itertools
-import math
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from functools import cached_property
 
 import numpy as np
 
-from rarebench import checks
-from rarebench.engine.audit import audit, rehearse
-from rarebench.engine.compiler.blocks import apply
-from rarebench.engine.compiler.expression import (
-    BOOL,
-    cast,
-    is_finite,
-    select,
-)
-from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, parameter
-from rarebench.engine.compiler.staging import Staged
-from rarebench.engine.dynamics import dynamics_of
-from rarebench.engine.faults import explain_fault
-from rarebench.engine.particles import (
-    CLOCK,
-    ENDED,
-    FATE,
-    FAULTY,
-    PEAK,
-    RUNNING,
-    STATE,
-    Particles,
-)
-from rarebench.engine.stepping import state_of, stepping_kernel
-from rarebench.engine.threads import Pool
+from rarebench.engine.particles import Particles
+from rarebench.engine.threads import Team
 from rarebench.models.kinds import Function, Model
-from rarebench.models.start import draw_start
+
+# The columns of the limits of an advance. It stops a particle whose peak is at LEVEL or above,
+# whose height a step has taken under FLOOR, or whose clock is at UNTIL.
+LEVEL, FLOOR, UNTIL = range(3)
+
+Measure = Callable[..., np.ndarray]
 
 
-class Process:
-    """Levels apply to `importance`, or to the score without one. The event passes them all."""
+class Process(ABC):
+    """A particle's height is the importance, or the score without one. The event passes all levels.
 
-    def __init__(self, model: Model, importance: Function | None = None) -> None:
-        if importance is not None:
-            checks.function("importance", importance, "x, t")
-        self.model = model
-        point = tuple(draw_start(model.start, 1, np.random.default_rng(0))[0].tolist())
-        self.dynamics = dynamics_of(model, point)
-        self.tick = self.dynamics.tick
-        self.shortest_time = self.tick  # no passage that takes a step can be earlier
-        self.example = (point, self.dynamics.plain_time(0))
-        self.score = Staged("score", model.score, self.example)
-        self.stop = Staged("stop", model.stop, self.example) if model.stop else None
-        self.importance = Staged("importance", importance, self.example) if importance else None
+    With `tallying`, the event ends no path: each counts its steps there, in its first tally.
+    """
 
-        self._begin, self.kernel = self._begin_kernel(), self._advance_kernel()
-        self._checks = itertools.count(1)
-        with Pool(1) as pool:  # off the main thread, which must stay free for Ctrl-C
-            pool.submit(rehearse, self).result()
+    tick = 1.0  # the time per unit of the clock
+    shortest_time = 1.0  # no passage that takes a step can be earlier
+    steps: int | None  # the horizon
 
-    def start(self, n: int, rng: np.random.Generator) -> Particles:
-        table = np.zeros((n, STATE + self.model.dimension))
-        table[:, STATE:] = draw_start(self.model.start, n, rng)
-        apply(self._begin, table)
-        return self.without_faults(Particles(table, self.tick))
+    def __init__(self, model: Model, importance: Function | None, tallying: bool) -> None:
+        self.model, self.tallying = model, tallying
+        self.has_importance = importance is not None
+        self._height = ("importance", importance) if importance else ("score", model.score)
 
-    def without_faults(self, particles: Particles) -> Particles:
-        fates = particles.table[:, FATE]
-        if fates.max() >= FAULTY:
-            raise explain_fault(self, particles.table[np.argmax(fates >= FAULTY)])
-        return particles
+    @abstractmethod
+    def start(self, n: int, rng: np.random.Generator) -> Particles: ...
 
-    def check(self, particles: Particles) -> None:
-        """Follows each advance. Audits come ever less often, so they cost next to nothing."""
-        self.without_faults(particles)
-        if next(self._checks).bit_count() == 1:
-            audit(self, particles.table)
+    @abstractmethod
+    def advance(
+        self,
+        particles: Particles,
+        limits: np.ndarray,
+        keys: np.ndarray,
+        exact_peaks: bool,
+        team: Team,
+    ) -> Iterator[tuple[int, int]]:
+        """Moves the particles in place, and yields the size and the cost of each finished part.
 
-    def watchers(self, t: float) -> list[Staged]:
-        """The functions of (x, t) that a path meets at that time."""
-        candidates = self.score, self.importance, self.stop if t else None
-        return [staged for staged in candidates if staged]
+        `limits` has a row for each particle or one for all, and `keys` has each one's stream.
+        """
 
-    def parameters(self, level: float, until: float, exact_peaks: bool) -> np.ndarray:
-        """The kernel's LEVEL, UNTIL and WATCH."""
-        if self.importance:
-            watch = self.model.threshold
-        else:
-            watch = -math.inf if exact_peaks else min(level, self.model.threshold)
-        return np.array([level, until, watch], float)
+    @abstractmethod
+    def trace(self, particles: Particles, level: float, keys: np.ndarray) -> list[Particles]:
+        """Each particle after each step of its advance to the level. None of them moves."""
 
-    def measure(self, staged: Staged) -> Callable[..., np.ndarray]:
+    @abstractmethod
+    def measure(self, name: str, function: Function, arguments: str = "x, t") -> Measure:
         """Turns a function of (x, t) or (k, x, t) into one of (particles) or (particles, k)."""
-        ks = [parameter(0)] * (staged.arity - 2)
-        kernel = compile_kernel(
-            {PEAK: cast(staged(*ks, state_of(self.model), load(CLOCK) * self.tick))}
+
+    @abstractmethod
+    def place(self, particles: Particles, i: int) -> str:
+        """The state and time of particle i, as arguments in a message."""
+
+    @cached_property
+    def score_of(self) -> Measure:
+        return self.measure("score", self.model.score)
+
+    @cached_property
+    def height_of(self) -> Measure:
+        return self.measure(*self._height)
+
+    @cached_property
+    def log_payoff_of(self) -> Measure:
+        """What each path that has met the event counts for."""
+        if self.model.payoff is None:
+            return lambda hits: np.zeros(len(hits))
+        demand = "finite and not negative; estimate a signed payoff's two parts separately"
+        payoff = self.checked(
+            "payoff", self.model.payoff, lambda h: (h >= 0) & (h < np.inf), demand
         )
-        calls = itertools.count(1)
+        return np.errstate(divide="ignore")(lambda hits: np.log(payoff(hits)))
 
-        def evaluate(particles: Particles, *k: int) -> np.ndarray:
-            if next(calls).bit_count() == 1:
-                x, t = tuple(particles.state[0].tolist()), particles.time[0].item()
-                staged.verify([(*k, x, t)])
-            table = particles.table.copy()
-            apply(kernel, table, k)
-            return table[:, PEAK]
+    def checked(
+        self,
+        name: str,
+        function: Function,
+        is_valid: Callable[[np.ndarray], np.ndarray],
+        demand: str,
+        arguments: str = "x, t",
+    ) -> Measure:
+        """`measure`, which refuses the values that do not meet the demand."""
+        evaluate = self.measure(name, function, arguments)
 
-        return evaluate
+        def valid_values(particles: Particles, *k: int) -> np.ndarray:
+            values = evaluate(particles, *k)
+            if len(faults := np.flatnonzero(~is_valid(values))):
+                place = ", ".join([*map(str, k), self.place(particles, faults[0])])
+                raise ValueError(f"{name}({place}) is {values[faults[0]]}, but must be {demand}")
+            return values
 
-    def _begin_kernel(self) -> Kernel:
-        x = state_of(self.model)
-        score = cast(self.score(x, 0.0))
-        hit, sound = score >= self.model.threshold, is_finite(score)
-        if self.model.monitor == "final":  # the first score does not count, so it need not exist
-            score = select(sound, score, -math.inf)
-            hit, sound = cast(False, BOOL), cast(True, BOOL)
-        height = cast(self.importance(x, 0.0)) if self.importance else score
-        fate = select(sound & (height == height), select(hit, ENDED, RUNNING), FAULTY)
-        return compile_kernel({PEAK: select(hit, math.inf, height), FATE: fate})
-
-    def _advance_kernel(self) -> Kernel:
-        return stepping_kernel(self)
+        return valid_values

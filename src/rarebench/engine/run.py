@@ -1,18 +1,17 @@
 """One replicate: its randomness, its cost, and the two operations that methods are made of."""
 
 import math
-from concurrent.futures import CancelledError
 
 import numpy as np
 
-from rarebench.engine.lanes import advance_lanes
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Process
 from rarebench.engine.resampling import SCHEMES
+from rarebench.engine.streams import GAMMA
 from rarebench.engine.threads import Team
 from rarebench.engine.weights import shares
 
-CHUNK = 2**13  # the particles that a thread takes at a time
+Limit = float | np.ndarray  # one for all particles, or one each
 
 
 class Run:
@@ -23,39 +22,35 @@ class Run:
         self._team = team
         self._advanced, self._expected = 0, math.inf
 
-    def new_key(self) -> np.uint64:
-        return np.uint64(self.rng.bit_generator.random_raw())
+    def new_keys(self, n: int) -> np.ndarray:
+        """The keys of n random streams."""
+        keys = np.arange(n, dtype=np.uint64)
+        keys *= GAMMA
+        keys += np.uint64(self.rng.bit_generator.random_raw())
+        return keys
 
     def advance(
         self,
         process: Process,
         particles: Particles,
-        level: float = math.inf,
+        level: Limit = math.inf,
         *,
-        until: float = math.inf,
+        floor: Limit = -math.inf,
+        until: Limit = math.inf,
         exact_peaks: bool = False,
-        key: np.uint64 | None = None,
+        keys: np.ndarray | None = None,
     ) -> None:
-        """Moves each particle, in place, until it passes the level, ends, or has `until` steps.
+        """Moves each particle, in place, until it ends, passes the level, takes a step that leaves
+        it under the floor, or has `until` steps.
 
         Peaks under the level miss what happens between steps, unless `exact_peaks` is set.
-        The same key gives the same paths.
+        The same keys give the same paths.
         """
-        key = self.new_key() if key is None else key
-        parameters = process.parameters(level, until, exact_peaks)
-
-        def advance_chunk(first: int) -> tuple[int, int]:
-            chunk = Particles(particles.table[first : first + size], particles.tick)
-            cost = advance_lanes(
-                process.kernel.address, chunk.table, key, first, parameters, self._team.cancelled
-            )
-            if self._team.cancelled[0]:
-                raise CancelledError
-            process.check(chunk)
-            return len(chunk), cost
-
-        size = self._team.share(len(particles), CHUNK)
-        for count, cost in self._team.map(advance_chunk, range(0, len(particles), size)):
+        keys = self.new_keys(len(particles)) if keys is None else keys
+        shared = not any(isinstance(limit, np.ndarray) for limit in (level, floor, until))
+        limits = np.empty((1 if shared else len(particles), 3))
+        limits[:, 0], limits[:, 1], limits[:, 2] = level, floor, until
+        for count, cost in process.advance(particles, limits, keys, exact_peaks, self._team):
             self._advanced += count
             self.cost += cost
 
@@ -63,7 +58,7 @@ class Run:
         """The indices of the parents of n children."""
         return SCHEMES[scheme](shares(log_weights), n, self.rng)
 
-    def expect(self, advances: int) -> None:
+    def expect(self, advances: float) -> None:
         """Tells the progress bar how many advances of one particle are still to come."""
         self._advanced, self._expected = 0, advances
 

@@ -11,26 +11,27 @@ from rarebench.engine.compiler.expression import (
     cast,
     in_order,
     is_finite,
-    minimum,
     select,
     total,
 )
 from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, parameter
 from rarebench.engine.compiler.writer import LIVE
 from rarebench.engine.crossing import highest_score
-from rarebench.engine.lanes import LEVEL, UNTIL, WATCH
+from rarebench.engine.lanes import COUNTER, LIMITS, MOST_STEPS
 from rarebench.engine.particles import CLOCK, ENDED, ENDLESS, FATE, FAULTY, PEAK, RUNNING, STATE
+from rarebench.engine.process import FLOOR, LEVEL, UNTIL
 from rarebench.engine.streams import Stream
 from rarebench.models.kinds import Model
 
 if TYPE_CHECKING:
-    from rarebench.engine.process import Process
+    from rarebench.engine.compiled import Compiled
 
 
 class Path(NamedTuple):
     """A path after its latest step. Those that are no longer live keep their values."""
 
     x: tuple[Expr, ...]
+    tallies: tuple[Expr, ...]
     clock: Expr
     peak: Expr
     score: Expr  # with a crossing between the steps, where that counts
@@ -43,8 +44,12 @@ def state_of(model: Model) -> tuple[Expr, ...]:
     return tuple(load(STATE + i) for i in range(model.dimension))
 
 
-def stream_of(model: Model) -> Stream:
-    return Stream(load(STATE + model.dimension, BITS))
+def stream_of(process: "Compiled") -> Stream:
+    return Stream(load(process.width + COUNTER, BITS))
+
+
+def limit(process: "Compiled", which: int) -> Expr:
+    return load(process.width + LIMITS + which)
 
 
 def stores(clock: Any, peak: Any, fate: Any, x: Sequence[Any], stream: Stream) -> dict[int, Expr]:
@@ -53,36 +58,40 @@ def stores(clock: Any, peak: Any, fate: Any, x: Sequence[Any], stream: Stream) -
     return {row: cast(value) for row, value in rows.items()} | {STATE + len(x): stream.counter}
 
 
-def stepping_kernel(process: "Process") -> Kernel:
-    model, stream, no = process.model, stream_of(process.model), cast(False, BOOL)
-    path = Path(state_of(model), load(CLOCK), load(PEAK), cast(-math.inf), no, no, LIVE)
+def stepping_kernel(process: "Compiled") -> Kernel:
+    model, stream, no = process.model, stream_of(process), cast(False, BOOL)
+    tallies = tuple(map(load, range(STATE + model.dimension, process.width)))
+    path = Path(state_of(model), tallies, load(CLOCK), load(PEAK), cast(-math.inf), no, no, LIVE)
     path = _step(process, path, stream)
     for _ in range(_steps_per_call(path) - 1):
         path = _step(process, path, stream)
 
     last = path.clock >= _last_step(process)
-    hit = path.score >= model.threshold
+    hit = no if process.tallying else path.score >= model.threshold
     if model.monitor == "final":
         hit &= last
     fate = select(last, ENDED if process.dynamics.steps else ENDLESS, RUNNING)
     fate = select(path.faulty, FAULTY, select(hit | path.stopped, ENDED, fate))
     peak = select(hit, math.inf, path.peak)
-    return compile_kernel(stores(path.clock, peak, fate, path.x, stream), path.live)
+    rows = stores(path.clock, peak, fate, path.x + path.tallies, stream)
+    return compile_kernel(rows, path.live)
 
 
-def _step(process: "Process", path: Path, stream: Stream) -> Path:
+def _step(process: "Compiled", path: Path, stream: Stream) -> Path:
     model, dynamics, importance = process.model, process.dynamics, process.importance
-    clock = path.clock + 1
+    level, clock = limit(process, LEVEL), path.clock + 1
     before = path.x, dynamics.time(path.clock)
-    after = dynamics.move(*before, stream), dynamics.time(clock)
+    x, terms = process.move(*before, stream)
+    after = x, dynamics.time(clock)
 
     # A step that fails leaves the state from which it was taken, for the error message.
-    moved = path.live & is_finite(total(after[0]))
-    score = cast(process.score(*after))
+    moved = path.live & is_finite(total(x))
+    score = at_step = cast(process.score(*after))
     sound = moved & is_finite(score)
     if model.monitor == "continuous":
-        watch = parameter(WATCH)
-        bar = watch if importance else select(path.peak > watch, path.peak, watch)
+        bar = parameter(0)
+        if not importance:
+            bar = _higher(path.peak, _lower(level, bar))
         spread = dynamics.spread(*before)
         score = highest_score(process.score, before, after, spread, stream.uniform(), bar, moved)
     stop = process.stop(*after) if process.stop else cast(False, BOOL)
@@ -94,13 +103,19 @@ def _step(process: "Process", path: Path, stream: Stream) -> Path:
         height = cast(importance(*after))
         sound &= (height == height) | stop  # it need not be defined in the stop set
 
-    level, top = parameter(LEVEL), math.inf if model.monitor == "final" else model.threshold
-    below = (height < level) & (score < top) if importance else score < minimum(level, top)
-    live = sound & ~stop & below & (clock < minimum(parameter(UNTIL), _last_step(process)))
+    if process.tallying:
+        terms = [cast(score >= model.threshold), *terms]
+
+    top = math.inf if model.monitor == "final" or process.tallying else model.threshold
+    below = (height < level) & (score < top) if importance else score < _lower(level, top)
+    above = ~((height if importance else at_step) < limit(process, FLOOR))
+    early = clock < _lower(limit(process, UNTIL), _last_step(process))
+    live = sound & ~stop & below & above & early
     return Path(
-        x=tuple(select(moved, new, old) for new, old in zip(after[0], path.x, strict=True)),
+        x=tuple(select(moved, new, old) for new, old in zip(x, path.x, strict=True)),
+        tallies=tuple(select(moved, a + b, a) for a, b in zip(path.tallies, terms, strict=True)),
         clock=select(moved, clock, path.clock),
-        peak=select(moved, select(height > path.peak, height, path.peak), path.peak),
+        peak=select(moved, _higher(height, path.peak), path.peak),
         score=select(moved, score, path.score),
         stopped=path.stopped | path.live & stop,
         faulty=path.faulty | path.live ^ sound,
@@ -108,7 +123,15 @@ def _step(process: "Process", path: Path, stream: Stream) -> Path:
     )
 
 
-def _last_step(process: "Process") -> int:
+def _higher(a: Expr, b: Any) -> Expr:
+    return select(a > b, a, b)
+
+
+def _lower(a: Expr, b: Any) -> Expr:
+    return select(a < b, a, b)
+
+
+def _last_step(process: "Compiled") -> int:
     return process.dynamics.steps or process.model.max_steps
 
 
@@ -119,4 +142,4 @@ def _steps_per_call(first: Path) -> int:
         nodes[id(node)] = node
     if any(node.op == "foreign" for node in nodes.values()):
         return 1  # it would be called for paths that have just ended
-    return next((steps for steps in (8, 4, 2) if steps * len(nodes) < 2000), 1)
+    return next((steps for steps in (MOST_STEPS, 4, 2) if steps * len(nodes) < 2000), 1)

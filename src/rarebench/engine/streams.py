@@ -1,8 +1,8 @@
 """Counter-based random streams, as expressions.
 
 Draw j of a stream is SplitMix64's hash (Steele, Lea and Flood, 2014) of its counter plus j times
-GAMMA. A path's counter is itself a draw: the particle's, from the stream of the key that its
-advance was given. So no number depends on lanes or threads, and a path can be replayed.
+GAMMA. A path's counter is itself a draw: the hash of the key that it was given for this
+advance. So no number depends on lanes or threads, and a path can be replayed.
 """
 
 import math

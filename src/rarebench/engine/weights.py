@@ -14,3 +14,8 @@ def log_sum(log_weights: np.ndarray) -> float:
 def shares(log_weights: np.ndarray) -> np.ndarray:
     weights = np.exp(log_weights - log_weights.max())
     return weights / weights.sum()
+
+
+def effective_size(log_weights: np.ndarray) -> float:
+    """The number of equal weights whose mean would be as precise."""
+    return 1 / float(np.square(shares(log_weights)).sum())

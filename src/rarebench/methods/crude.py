@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rarebench.engine.bridge import fastest_process
+from rarebench.engine.processes import fastest_process
 from rarebench.engine.run import Run
 from rarebench.methods import intervals
 from rarebench.methods.outcome import Estimator, Outcome
@@ -19,7 +19,7 @@ def crude(model: Model) -> Estimator:
         run.expect(n)
         particles = process.start(n, run.rng)
         run.advance(process, particles)
-        hits = int(np.count_nonzero(particles.peak == math.inf))
+        hits = int(np.count_nonzero(particles.hit))
         return Outcome(math.log(hits / n) if hits else -math.inf, intervals.binomial(hits, n))
 
     return estimator

@@ -58,10 +58,12 @@ def fixed_effort(
         elif not len(particles):
             interval = intervals.EXTINCT
         else:
-            counts, is_multinomial = np.array(history.counts), resampling == "multinomial"
-            interval = intervals.genealogical(
-                log_estimate, shares(log_v), ancestors, counts, n, is_multinomial
-            )
+            log_hits = log_theta + log_v - math.log(n)
+            # No run does better than ideal level sets.
+            ideal = sum(1 / count - 1 / n for count in history.counts)
+            drifts = len(ladder.levels) if resampling == "multinomial" else 0
+            families = intervals.by_ancestor(log_hits, ancestors, n)
+            interval = intervals.by_family(families, log_hits, drifts, ideal)
         return Outcome(log_estimate, interval, history.records(), ladder.stalled_at)
 
     return estimator

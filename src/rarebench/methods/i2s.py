@@ -5,10 +5,9 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from rarebench import checks
-from rarebench.engine.bridge import fastest_process
-from rarebench.engine.compiler.staging import Staged
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Process
+from rarebench.engine.processes import fastest_process
 from rarebench.methods.fixed_effort import fixed_effort
 from rarebench.methods.levels import level_chooser
 from rarebench.methods.outcome import Estimator
@@ -47,17 +46,6 @@ def _power_law(process: Process, alpha: float) -> LogPotential:
 
 
 def _users(process: Process, potential: Function) -> LogPotential:
-    checks.function("potential", potential, "k, x, t")
-    evaluate = process.measure(Staged("potential", potential, (1, *process.example)))
-
-    def log_a(k: int, passed: Particles) -> np.ndarray:
-        a = evaluate(passed, k)
-        if len(faults := np.flatnonzero(~((a > 0) & (a < np.inf)))):
-            i = faults[0]
-            raise ValueError(
-                f"potential({k}, {tuple(passed.state[i].tolist())}, {passed.time[i]}) is {a[i]}, "
-                "but must be positive and finite; bound it with min and max"
-            )
-        return np.log(a)
-
-    return log_a
+    demand = "positive and finite; bound it with min and max"
+    a = process.checked("potential", potential, lambda a: (a > 0) & (a < np.inf), demand, "k, x, t")
+    return lambda k, passed: np.log(a(passed, k))

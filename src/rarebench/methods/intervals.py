@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy import special
 
+from rarebench.engine.weights import effective_size, log_sum
 from rarebench.methods.outcome import Interval
 
 ENOUGH_ANCESTORS = 10
@@ -19,30 +20,55 @@ def binomial(hits: int, n: int) -> Interval:
     return Interval(low, high, "ok" if hits else "extinct")
 
 
-def genealogical(
-    log_estimate: float,
-    shares: np.ndarray,
-    ancestors: np.ndarray,
-    passed: np.ndarray,
-    n: int,
-    is_multinomial: bool,
-) -> Interval:
-    """From each hit's share of the estimate and first ancestor, and the count at each level.
+def independent(log_values: np.ndarray) -> Interval:
+    """For the mean of independent values, such as the weights of paths. −∞ stands for a miss."""
+    n, log_mean = len(log_values), log_sum(log_values) - math.log(len(log_values))
+    if log_mean == -math.inf:
+        return EXTINCT
+    effective = effective_size(log_values)
+    variance = max((n / effective - 1) / max(n - 1, 1), _smallest_variance(n))
+    status = "ok" if effective >= ENOUGH_ANCESTORS else "few_ancestors"
+    return _around(log_mean, variance, effective, status)
 
-    The families of the starting particles are nearly independent, so the spread of their shares
-    gives the variance (Chan and Lai, 2013). Multinomial resampling adds a known drift to the
-    families' sizes, which is taken out (Lee and Whiteley, 2018).
+
+def by_family(
+    log_families: np.ndarray, log_hits: np.ndarray, drifts: int, least_variance: float = 0
+) -> Interval:
+    """From the parts of an estimate that descend from each starting particle, and from each hit.
+
+    The families are nearly independent, so their spread gives the variance (Chan and Lai, 2013).
+    Each multinomial selection adds a known drift to their sizes, which is taken out (Lee and
+    Whiteley, 2018).
     """
-    concentration = float(np.square(np.bincount(ancestors, shares)).sum())
-    drift = (len(passed) if is_multinomial else 1) * math.log1p(1 / max(n - 1, 1))
-    variance = 1 - math.exp(min(drift, 700)) * (1 - concentration)
-    # No run does better than ideal level sets, or than a count that could have missed by two.
-    variance = max(variance, float(np.sum(1 / passed - 1 / n)), (2 / n) ** 2)
-    families = 1 / concentration
-    reach = special.stdtrit(max(families - 1, 1), 0.975) * math.sqrt(math.log1p(variance))
+    n, log_estimate = len(log_families), log_sum(log_families)
+    if log_estimate == -math.inf:
+        return EXTINCT
+    families = effective_size(log_families)
+    drift = (1 + drifts) * math.log1p(1 / max(n - 1, 1))
+    variance = 1 - math.exp(min(drift, 700)) * (1 - 1 / families)
     status = "ok"
     if families < ENOUGH_ANCESTORS:
         status = "few_ancestors"
-    elif 1 / np.square(shares).sum() < EVEN_ENOUGH * len(shares):
+    elif effective_size(log_hits) < EVEN_ENOUGH * len(log_hits):
         status = "uneven_weights"  # heavier ones are likely, and no run that lacks them shows it
-    return Interval(log_estimate - reach, min(log_estimate + reach, max(log_estimate, 0)), status)
+    variance = max(variance, least_variance, _smallest_variance(n))
+    return _around(log_estimate, variance, families, status)
+
+
+def by_ancestor(log_hits: np.ndarray, ancestors: np.ndarray, n: int) -> np.ndarray:
+    """The log of each starting particle's part of the sum of the hits."""
+    top = log_hits.max(initial=-math.inf)
+    if top == -math.inf:
+        return np.full(n, top)
+    with np.errstate(divide="ignore"):
+        return top + np.log(np.bincount(ancestors, np.exp(log_hits - top), n))
+
+
+def _smallest_variance(n: int) -> float:
+    return (2 / n) ** 2  # any count could have missed by two
+
+
+def _around(log_estimate: float, variance: float, effective: float, status: str) -> Interval:
+    """Student's interval on the log scale, since estimates are skewed to the right."""
+    reach = special.stdtrit(max(effective - 1, 1), 0.975) * math.sqrt(math.log1p(variance))
+    return Interval(log_estimate - reach, log_estimate + reach, status)

@@ -45,7 +45,7 @@ def _given(process: Process, levels: Any) -> list[float]:
     if math.isclose(values[-1], threshold, rel_tol=1e-12):
         ordered = values.copy()
         values.pop()
-    elif process.importance:
+    elif process.has_importance:
         ordered = values
     else:
         raise ValueError(f"levels must end at the threshold {threshold}, not at {values[-1]}")
@@ -59,7 +59,7 @@ def _given(process: Process, levels: Any) -> list[float]:
 
 
 def _equal(process: Process) -> list[float]:
-    if process.importance:
+    if process.has_importance:
         raise ValueError('levels="equal" are levels of the score; with importance, use "adaptive"')
     try:
         return theory.equal_levels(process.model)[:-1].tolist()
@@ -83,14 +83,14 @@ def _adaptive(run: Run, process: Process, n: int, size: int, success: float) -> 
 
 def _pilot(run: Run, process: Process, size: int, success: float) -> Ladder:
     """The I2S paper's section 2.3: a level is a quantile of the maxima of paths from the last."""
-    top = math.inf if process.importance else process.model.threshold
+    top = math.inf if process.has_importance else process.model.threshold
     particles = process.start(size, run.rng)
     levels: list[float] = []
     reached = float(particles.peak.min())
     power = 0.0
     while True:
-        scouts, key = particles[np.arange(size)], run.new_key()
-        run.advance(process, scouts, exact_peaks=True, key=key)
+        scouts, keys = particles.copy(), run.new_keys(size)
+        run.advance(process, scouts, exact_peaks=True, keys=keys)
         maxima = np.sort(scouts.peak)
         higher = maxima[maxima > reached]
         if not len(higher):
@@ -100,9 +100,9 @@ def _pilot(run: Run, process: Process, size: int, success: float) -> Ladder:
         if reached >= top:
             return Ladder(levels)
         levels.append(reached)
-        run.advance(process, particles, reached, key=key)  # the same paths, so some must pass
+        run.advance(process, particles, reached, keys=keys)  # the same paths, so some must pass
         passed = particles.peak >= reached
-        hopeful = np.flatnonzero(passed & (particles.running | (particles.peak == math.inf)))
+        hopeful = np.flatnonzero(passed & (particles.running | particles.hit))
         if not len(hopeful):
             break
         # A level that all pass is charged too, or an ever rising importance would never end.
@@ -128,7 +128,7 @@ def _is_hopeless(levels: list[float], power: float, top: float) -> bool:
 
 def _extended(ladder: Ladder, process: Process) -> Ladder:
     """Any levels keep the estimate unbiased, so go on at the pilot's usual pace."""
-    if process.importance or len(ladder.levels) < 2:
+    if process.has_importance or len(ladder.levels) < 2:
         return ladder
     last, threshold = ladder.levels[-1], process.model.threshold
     count = min((threshold - last) / np.median(np.diff(ladder.levels)), len(ladder.levels))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rarebench.engine.bridge import fastest_process
+from rarebench.engine.processes import fastest_process
 from rarebench.methods.fixed_effort import fixed_effort
 from rarebench.methods.levels import level_chooser
 from rarebench.methods.outcome import Estimator

@@ -21,7 +21,10 @@ class Origin(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Model:
-    """A Markov process whose rare event is `score >= threshold`."""
+    """A Markov process whose rare event is `score >= threshold`.
+
+    With a `payoff`, each path that meets the event counts for payoff(x, t) at its end, and not 1.
+    """
 
     start: Any
     score: Function
@@ -30,21 +33,33 @@ class Model:
     stop: Function | None = None
     monitor: str = "discrete"
     max_steps: int = 10**7
+    payoff: Function | None = None
     # No argument, so a copy changed by `dataclasses.replace` loses the original's exact answer.
     _origin: Origin | None = field(default=None, init=False, repr=False)
 
     def __post_init__(self) -> None:
         self._set(
             start=checked_start(self.start),
-            threshold=checks.number("threshold", self.threshold),
             max_steps=checks.whole("max_steps", self.max_steps),
         )
+        if self.payoff is None or self.threshold != -np.inf:
+            self._set(threshold=checks.number("threshold", self.threshold))
         checks.function("score", self.score, "x, t")
-        if self.stop is not None:
-            checks.function("stop", self.stop, "x, t")
+        for name in ("stop", "payoff"):
+            if getattr(self, name) is not None:
+                checks.function(name, getattr(self, name), "x, t")
+        self._check_ending()
+
+    def _check_ending(self) -> None:
         if self.horizon == np.inf:
             self._set(horizon=None)
-        if self.horizon is None and self.stop is None:
+        if self.monitor == "steady":
+            for name in ("horizon", "stop", "payoff"):
+                if getattr(self, name) is not None:
+                    raise ValueError(
+                        f'monitor="steady" averages over a path that never ends: leave {name} out'
+                    )
+        elif self.horizon is None and self.stop is None:
             raise ValueError("the paths would never end: give the model a horizon, a stop or both")
         if self.horizon is None and self.monitor == "final":
             raise ValueError('monitor="final" tests the score at the horizon: give a horizon')
@@ -64,8 +79,9 @@ class Diffusion(Model):
 
     `diffusion` returns one sigma per coordinate, or the d rows of a d × m matrix. A path ends at
     the `horizon`, or as a miss when `stop(x, t)` is true after a step. `monitor` is "continuous"
-    (crossings between steps count), "discrete" (only the steps) or "final" (only the horizon).
-    Without a horizon, a path that outlasts `max_steps` is an error.
+    (crossings between steps count), "discrete" (only the steps), "final" (only the horizon) or
+    "steady" (the long-run fraction of steps). Without a horizon, a path that outlasts `max_steps`
+    is an error.
     """
 
     drift: Function
@@ -77,7 +93,7 @@ class Diffusion(Model):
         super().__post_init__()
         checks.function("drift", self.drift, "x, t")
         checks.function("diffusion", self.diffusion, "x, t")
-        checks.one_of("monitor", self.monitor, ("continuous", "discrete", "final"))
+        checks.one_of("monitor", self.monitor, ("continuous", "discrete", "final", "steady"))
         self._set(dt=checks.positive("dt", self.dt))
         if self.horizon is not None:
             self._set(horizon=checks.positive("horizon", self.horizon))
@@ -93,8 +109,8 @@ class Chain(Model):
 
     Each step gets `normals` standard normals z and `uniforms` uniforms u in (0, 1). A path ends
     after `horizon` steps, or as a miss when `stop(x, t)` is true after a step. `monitor` is
-    "discrete" (every step counts) or "final" (only the horizon). Without a horizon, a path that
-    outlasts `max_steps` is an error.
+    "discrete" (every step counts), "final" (only the horizon) or "steady" (the long-run fraction
+    of steps). Without a horizon, a path that outlasts `max_steps` is an error.
     """
 
     step: Function
@@ -104,7 +120,7 @@ class Chain(Model):
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.function("step", self.step, "x, t, z, u")
-        checks.one_of("monitor for a chain", self.monitor, ("discrete", "final"))
+        checks.one_of("monitor for a chain", self.monitor, ("discrete", "final", "steady"))
         self._set(
             normals=checks.whole("normals", self.normals, least=0),
             uniforms=checks.whole("uniforms", self.uniforms, least=0),

@@ -1,0 +1,156 @@
+"""A compiled model: a kernel that starts particles, and one that steps them."""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from typing import Any
+
+import numpy as np
+
+from rarebench import checks
+from rarebench.engine.audit import audit, rehearse
+from rarebench.engine.compiler.blocks import apply
+from rarebench.engine.compiler.expression import BOOL, Expr, cast, is_finite, select
+from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, parameter
+from rarebench.engine.compiler.staging import Staged
+from rarebench.engine.dynamics import State, dynamics_of
+from rarebench.engine.faults import explain_fault
+from rarebench.engine.lanes import advance_lanes, trace_lanes
+from rarebench.engine.particles import CLOCK, ENDED, FATE, FAULTY, PEAK, RUNNING, STATE, Particles
+from rarebench.engine.process import Measure, Process
+from rarebench.engine.stepping import state_of, stepping_kernel
+from rarebench.engine.streams import Stream
+from rarebench.engine.threads import Pool, Team
+from rarebench.models.kinds import Function, Model
+from rarebench.models.start import draw_start
+
+CHUNK = 2**13  # the particles that a thread takes at a time
+
+
+class Compiled(Process):
+    tallies = 0  # sums along each path, of the terms that `move` gives
+
+    def __init__(
+        self, model: Model, importance: Function | None = None, tallying: bool = False
+    ) -> None:
+        if importance is not None:
+            checks.function("importance", importance, "x, t")
+        super().__init__(model, importance, tallying)
+        self.tallies += tallying
+        self.width = STATE + model.dimension + self.tallies
+        point = tuple(draw_start(model.start, 1, np.random.default_rng(0))[0].tolist())
+        self.dynamics = self._dynamics(point)
+        self.tick = self.shortest_time = self.dynamics.tick
+        self.steps = self.dynamics.steps
+        self.example = (point, self.dynamics.plain_time(0))
+        self.score = Staged("score", model.score, self.example)
+        self.stop = Staged("stop", model.stop, self.example) if model.stop else None
+        self.importance = Staged("importance", importance, self.example) if importance else None
+
+        self._begin, self.kernel = self._begin_kernel(), self._advance_kernel()
+        self._checks = itertools.count(1)
+        with Pool(1) as pool:  # off the main thread, which must stay free for Ctrl-C
+            pool.submit(rehearse, self).result()
+
+    def move(self, x: State, t: Expr, stream: Stream) -> tuple[State, Sequence[Any]]:
+        """One step on symbolic numbers: the next state, and what it adds to each tally."""
+        return self.dynamics.move(x, t, stream), ()
+
+    def start(self, n: int, rng: np.random.Generator) -> Particles:
+        particles = Particles(np.zeros((n, self.width)), self.tick, self.model.dimension)
+        particles.state[:] = draw_start(self.model.start, n, rng)
+        apply(self._begin, particles.table)
+        self.refuse_faults(particles.table)
+        return particles
+
+    def advance(
+        self,
+        particles: Particles,
+        limits: np.ndarray,
+        keys: np.ndarray,
+        exact_peaks: bool,
+        team: Team,
+    ) -> Iterator[tuple[int, int]]:
+        size, watch = team.share(len(particles), CHUNK), self.watch(exact_peaks)
+
+        def advance_chunk(first: int) -> tuple[int, int]:
+            part = slice(first, first + size)
+            table, own_limits = particles.table[part], limits if len(limits) == 1 else limits[part]
+            cost = advance_lanes(
+                self.kernel.address, table, keys[part], own_limits, watch, team.cancelled
+            )
+            if team.cancelled[0]:
+                raise CancelledError
+            self.refuse_faults(table)
+            if next(self._checks).bit_count() == 1:  # ever less often, so it costs next to nothing
+                audit(self, table)
+            return len(table), cost
+
+        return team.map(advance_chunk, range(0, len(particles), size))
+
+    def trace(self, particles: Particles, level: float, keys: np.ndarray) -> list[Particles]:
+        watch = self.watch(exact_peaks=False)
+        return [
+            Particles(
+                trace_lanes(self.kernel.address, row, key, level, watch),
+                self.tick,
+                particles.dimension,
+            )
+            for row, key in zip(particles.table, keys, strict=True)
+        ]
+
+    def measure(self, name: str, function: Function, arguments: str = "x, t") -> Measure:
+        checks.function(name, function, arguments)
+        count = arguments.count(",") - 1
+        staged = Staged(name, function, (1,) * count + self.example)
+        value = staged(*[parameter(0)] * count, state_of(self.model), load(CLOCK) * self.tick)
+        kernel, calls = compile_kernel({PEAK: cast(value)}), itertools.count(1)
+
+        def evaluate(particles: Particles, *k: int) -> np.ndarray:
+            if len(particles) and next(calls).bit_count() == 1:
+                staged.verify([(*k, *self._arguments(particles, 0))])
+            table = particles.table.copy()
+            apply(kernel, table, k)
+            return table[:, PEAK].copy()
+
+        return evaluate
+
+    def place(self, particles: Particles, i: int) -> str:
+        return ", ".join(map(str, self._arguments(particles, i)))
+
+    def refuse_faults(self, table: np.ndarray) -> None:
+        if table[:, FATE].max() >= FAULTY:
+            raise explain_fault(self, table[np.argmax(table[:, FATE] >= FAULTY)])
+
+    def watchers(self, t: float) -> list[Staged]:
+        """The functions of (x, t) that a path meets at that time."""
+        candidates = self.score, self.importance, self.stop if t else None
+        return [staged for staged in candidates if staged]
+
+    def watch(self, exact_peaks: bool) -> np.ndarray:
+        """The kernel's parameter: the score under which a crossing between steps may be missed."""
+        everywhere = exact_peaks and not self.importance
+        return np.array([-math.inf if everywhere else self.model.threshold])
+
+    def _arguments(self, particles: Particles, i: int) -> tuple[State, float]:
+        time = particles.time[i].item()
+        return tuple(particles.state[i].tolist()), type(self.example[1])(time)
+
+    def _dynamics(self, point: State) -> Any:
+        return dynamics_of(self.model, point)
+
+    def _begin_kernel(self) -> Kernel:
+        x = state_of(self.model)
+        score = cast(self.score(x, 0.0))
+        hit, sound = score >= self.model.threshold, is_finite(score)
+        if self.model.monitor == "final":  # the first score does not count, so it need not exist
+            score, sound = select(sound, score, -math.inf), cast(True, BOOL)
+        if self.model.monitor == "final" or self.tallying:
+            hit = cast(False, BOOL)
+        height = cast(self.importance(x, 0.0)) if self.importance else score
+        fate = select(sound & (height == height), select(hit, ENDED, RUNNING), FAULTY)
+        return compile_kernel({PEAK: select(hit, math.inf, height), FATE: fate})
+
+    def _advance_kernel(self) -> Kernel:
+        return stepping_kernel(self)

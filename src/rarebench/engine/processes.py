@@ -1,0 +1,29 @@
+"""Picks the way to advance a model."""
+
+from rarebench.engine.bridge import BridgePassages, BridgeSteps
+from rarebench.engine.compiled import Compiled
+from rarebench.engine.process import Process
+from rarebench.models.kinds import Function, Model
+
+
+def stepping_process(
+    model: Model, importance: Function | None = None, tallying: bool = False
+) -> Process:
+    if is_exact_bridge(model):
+        return BridgeSteps(model, importance)
+    return Compiled(model, importance, tallying)
+
+
+def fastest_process(model: Model, importance: Function | None = None) -> Process:
+    """For methods that only advance to levels: exact passages where the model asks for them."""
+    if not is_exact_bridge(model):
+        return stepping_process(model, importance)
+    if importance is not None:
+        raise ValueError(
+            'exact passages lead to levels of the score alone; for importance, use scheme="euler"'
+        )
+    return BridgePassages(model)
+
+
+def is_exact_bridge(model: Model) -> bool:
+    return model._origin is not None and model._origin.parameters.get("scheme") == "exact"
