@@ -1,4 +1,5 @@
 # make          the paper's studies, into results/
+# make NAME     the study config/NAME.yaml, such as potentials or methods, into results/NAME/
 # make smoke    a reduced grid, into results/smoke/
 # make test     the tests
 # make lint     the style and type checks
@@ -10,14 +11,15 @@ CORES ?= all
 RUN := .venv/bin/python -m
 INSTALLED := .venv/.installed
 SNAKEMAKE := $(RUN) snakemake --cores $(CORES) --scheduler greedy --rerun-incomplete --show-failed-logs
+STUDIES := $(filter-out config,$(patsubst config/%.yaml,%,$(wildcard config/*.yaml)))
 
-.PHONY: all smoke test lint install
+.PHONY: all test lint install $(STUDIES)
 
 all: $(INSTALLED)
 	$(SNAKEMAKE)
 
-smoke: $(INSTALLED)
-	$(SNAKEMAKE) --config study=config/smoke.yaml
+$(STUDIES): $(INSTALLED)
+	$(SNAKEMAKE) --config study=config/$@.yaml
 
 test: $(INSTALLED)
 	$(RUN) pytest --numprocesses auto --dist loadgroup

@@ -88,6 +88,7 @@ def test_other_settings_give_other_keys(load, edit):
         ("study/simulation.py", True),
         ("study/statistics.py", False),
         ("study/paper/figures.py", False),
+        ("plot/style.py", False),
     ],
 )
 def test_an_edit_of_the_library_is_noticed(load, tmp_path, monkeypatch, file, changes_runs):
@@ -118,7 +119,10 @@ def test_a_model_depends_on_the_local_modules_that_it_imports(tmp_path):
     assert local_sources(tmp_path / "model.py") == {tmp_path.resolve() / name for name in files}
 
 
-def test_a_parameter_gives_way_to_another_column_of_its_name():
+def test_a_parameter_gives_way_to_another_column_of_its_name(tmp_path):
+    (tmp_path / "m.py").write_text(
+        "import rarebench as rb\ndef f(**given):\n    return rb.models.brownian_bridge(1)"
+    )
     parameters = {"n": 1, "alpha": 2, "mean": 3, "model_n": 4, "level": 5, "rates": [[1, 2.0]]}
     content = {
         "name": "clash",
@@ -127,7 +131,7 @@ def test_a_parameter_gives_way_to_another_column_of_its_name():
         "models": [{"name": "m.py:f", **parameters}],
         "methods": [{"name": "i2s"}],
     }
-    study = Study(content, Path("clash.yaml"))
+    study = Study(content, tmp_path / "clash.yaml")
     assert grid_coordinates(study).level == 5
     grid = grid_coordinates(study, taken=["level"])
     assert (grid.n, grid.alpha) == (10, 0.05)

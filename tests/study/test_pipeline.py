@@ -93,12 +93,12 @@ def test_the_summary_agrees_with_the_runs_and_the_theory(smoke):
 
 @on_smoke
 def test_every_figure_and_table_is_written(smoke):
-    figures = ["figure1", "figure2", "variance", "qq", "estimates", "rstd"]
+    figures = ["figure1", "figure2", "variance", "qq", "estimates", "rstd", "ranking_by_cost"]
     figures += [f"rstd_by_{axis}" for axis in ("n", "barrier", "alpha")]
     for name in figures:
         assert (smoke / "figures" / f"{name}.png").read_bytes().startswith(b"\x89PNG")
         assert (smoke / "figures" / f"{name}.pdf").read_bytes().startswith(b"%PDF")
-    for name in ["overview", "table1", "table1_match", "table2", "variance"]:
+    for name in ["overview", "ranking", "table1", "table1_match", "table2", "variance"]:
         lines = (smoke / "tables" / f"{name}.md").read_text(encoding="utf-8").splitlines()
         assert len(lines) - 4 == len(pd.read_csv(smoke / "tables" / f"{name}.csv")) > 0
 
@@ -120,7 +120,7 @@ def test_the_tables_of_the_paper(smoke):
 
 @on_smoke
 def test_a_second_run_does_nothing(smoke):
-    assert "Nothing to be done" in succeed(smoke.parents[1], ROOT / "config" / "smoke.yaml")
+    assert "Nothing to be done" in succeed(smoke.parents[1], "smoke")
 
 
 def test_a_users_study_follows_its_files(tmp_path):

@@ -106,11 +106,18 @@ def test_the_shipped_studies_are_valid():
     assert set(plans) == {path.stem for path in (ROOT / "config").glob("i2s*.yaml")}
 
 
+@pytest.mark.parametrize("name", ["smoke"])
+def test_a_shipped_study_is_found_by_its_name(name):
+    config = {"study": name, "studies": [], "job_seconds": 20}
+    assert list(plan_studies(config, ROOT / "config", SCHEMAS)) == [name]
+
+
 @pytest.mark.parametrize(
     ("config", "message"),
     [
         ({"stduy": "smoke.yaml"}, "did you mean 'study'"),
         ({"study": "absent.yaml"}, "cannot read absent.yaml"),
+        ({"study": "smok"}, "neither a file nor a shipped study; did you mean 'smoke'"),
         ({"studies": ["smoke.yaml", "smoke.yaml"]}, "both named 'smoke'"),
     ],
 )

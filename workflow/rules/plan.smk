@@ -15,6 +15,10 @@ except StudyError as error:
     print(f"error: {error}", file=sys.stderr)
     sys.exit(2)
 
+for plan in PLANS.values():
+    for notice in plan.notices:
+        print(notice, file=sys.stderr)
+
 
 wildcard_constraints:
     study="[^/]+",

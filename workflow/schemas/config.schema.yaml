@@ -6,7 +6,7 @@ additionalProperties: false
 required: [studies, job_seconds]
 properties:
   study:
-    description: the path of a study file
+    description: the name of a shipped study, or the path of a study file
     type: string
   studies:
     description: a list of study files

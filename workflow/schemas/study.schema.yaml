@@ -3,7 +3,7 @@ $schema: https://json-schema.org/draft/2020-12/schema
 description: a mapping with the keys name, seeds, n, models and methods
 type: object
 additionalProperties: false
-required: [name, seeds, n, models, methods]
+required: [name, seeds]
 properties:
   name:
     description: >-
@@ -21,12 +21,21 @@ properties:
     description: a whole number of at least 1
     type: integer
     minimum: 1
-  n:
-    if: {type: array}
-    then: {$ref: "#/$defs/axis", items: {$ref: "#/$defs/size"}}
-    else: {$ref: "#/$defs/size"}
+  n: {$ref: "#/$defs/sizes"}
   models: {$ref: "#/$defs/entries"}
   methods: {$ref: "#/$defs/entries"}
+  grids:
+    description: a list of at least one grid
+    type: array
+    minItems: 1
+    items:
+      description: a mapping with any of the keys n, models and methods
+      type: object
+      additionalProperties: false
+      properties:
+        n: {$ref: "#/$defs/sizes"}
+        models: {$ref: "#/$defs/entries"}
+        methods: {$ref: "#/$defs/entries"}
   paper:
     if: {type: array}
     then: {items: {$ref: "#/$defs/exhibit"}}
@@ -36,13 +45,17 @@ $defs:
   axis:
     description: a value, or a list of at least one
     minItems: 1
+  sizes:
+    if: {type: array}
+    then: {$ref: "#/$defs/axis", items: {$ref: "#/$defs/size"}}
+    else: {$ref: "#/$defs/size"}
   size:
     description: a whole number from 1 to 1e12
     type: integer
     minimum: 1
     maximum: 1e12
   exhibit:
-    enum: [figure1, figure2, table1, table2, variance, qq]
+    enum: [figure1, figure2, table1, table2, variance, qq, potentials]
   entries:
     description: 'a list of entries, each of which starts with "- name:"'
     type: array

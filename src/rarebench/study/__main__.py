@@ -57,8 +57,7 @@ def present(study: Study, runs: str, summary: str, figures: str, tables: str) ->
     from rarebench.study import presentation
 
     with _open_runs(study, runs) as dataset:
-        table = presentation.cell_table(xr.load_dataset(summary), dataset.log_estimate.values)
-    presentation.present(study, table, Path(figures), Path(tables))
+        presentation.present(study, xr.load_dataset(summary), dataset, Path(figures), Path(tables))
 
 
 def _open_runs(study: Study, path: str) -> xr.Dataset:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from rarebench.models.kinds import Model
+from rarebench.models.kinds import Chain, Diffusion, Model
 from rarebench.study.fingerprints import cell_keys, digest
 from rarebench.study.grid import Cell, Study
 
@@ -49,5 +49,6 @@ def _guess_seconds(model: Model, cell: Cell) -> float:
         path = 50e-9
     else:
         steps = model.horizon / getattr(model, "dt", 1) if model.horizon else 1000
-        path = 50e-9 + 2e-9 * model.dimension * steps / (1 if stages == 1 else 4)
+        step = 2e-9 * model.dimension if isinstance(model, Chain | Diffusion) else 2e-6
+        path = 50e-9 + step * steps / (1 if stages == 1 else 4)
     return 5e-4 + stages * (80e-6 + cell.n * path)

@@ -14,6 +14,8 @@ STATISTICS = (
     *("variance_theory", "coverage", "cost", "seconds", "status", "extinct"),
     *("log_exact", "log_mean", "log_ci_low", "log_ci_high", "rstd_low", "rstd_high"),
     *("variance_low", "variance_high", "variance_error"),
+    *("work_cost", "work_cost_low", "work_cost_high"),
+    *("work_seconds", "work_seconds_low", "work_seconds_high", "work_basis"),
 )
 RESERVED = ("model", "method", "n", "cell", "rstd_theory", "log_estimates", *STATISTICS)
 

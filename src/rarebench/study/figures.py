@@ -9,10 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from rarebench.plot.style import MARKS
 from rarebench.study import labels, plotting
-from rarebench.study.plotting import MARKS, RSTD
-
-MAX_ROWS = 30
+from rarebench.study.plotting import ROW, RSTD, SERIES
 
 
 def generic_figures(table: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
@@ -20,7 +19,7 @@ def generic_figures(table: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
     if table.rstd.isna().all():
         return
     yield "rstd", spreads(table)
-    for name in labels.varying(table, ["n", *table.attrs["parameters"], *table.attrs["options"]]):
+    for name in labels.axes(table):
         if pd.api.types.is_numeric_dtype(table[name]):
             yield f"rstd_by_{name}", plotting.curves(table, name, RSTD, log_y=name == "n")
     # Where the methods cost much the same per particle, n already stands for the cost.
@@ -45,26 +44,15 @@ def spreads(table: pd.DataFrame) -> Figure:
 
 def _by_cell(table: pd.DataFrame, draw: Callable[[Axes, pd.DataFrame], None]) -> Figure:
     """A panel per model, and in it a row per cell."""
+    table = table.assign(**{SERIES: pd.factorize(table.method)[0]})
     models = labels.groups(table, labels.model_columns(table))
-    count = len(models[0][1])
+    rows = labels.groups(table, [*labels.method_columns(table), "n"])
     title = labels.shared(table, [*labels.model_columns(table), "n", *labels.method_columns(table)])
-    figure, filled = plotting.panels(
-        models,
-        title + plotting.omitted(count, MAX_ROWS, "cells of each model"),
-        width=3,
-        height=0.9 + 0.19 * min(count, MAX_ROWS),
-    )
-    # Every model meets the same methods and sizes, so one column of names serves a row of panels.
-    rows = labels.groups(models[0][1], [*labels.method_columns(table), "n"])[:MAX_ROWS]
-    names = [name if len(name) <= 70 else f"{name[:69]}…" for name, _ in rows]
-    figure.set_figwidth(figure.get_figwidth() + 0.06 * max(map(len, names)))
+    figure, filled = plotting.rows_in_panels(models, rows, title)
     for axes, cells in filled:
-        draw(axes, cells[:MAX_ROWS])
+        draw(axes, cells)
         axes.ticklabel_format(axis="x", useOffset=False)
         axes.locator_params(axis="x", nbins=5)
-        first = axes.get_subplotspec().is_first_col()  # type: ignore[union-attr]
-        axes.set_yticks(range(len(names)), names if first else [])
-        axes.set_ylim(len(names) - 0.5, -0.5)
     return figure
 
 
@@ -75,22 +63,24 @@ def _estimates(axes: Axes, cells: pd.DataFrame) -> None:
     power = math.floor(largest / math.log(10)) if np.isfinite(largest) else 0
     with np.errstate(over="ignore"):
         mean, low, high, exact = np.exp(logs.to_numpy().T - power * math.log(10))
-    _intervals(axes, cells.method, np.array([mean, low, np.minimum(high, 20), exact]).T)
+    _intervals(axes, cells, np.array([mean, low, np.minimum(high, 20), exact]).T)
     axes.set_xlim(right=min(axes.get_xlim()[1], 20))  # a vast interval runs off the edge
     axes.set_xlabel(f"probability / 1e{power}" if power else "probability")
 
 
 def _spreads(axes: Axes, cells: pd.DataFrame) -> None:
-    _intervals(axes, cells.method, cells[list(RSTD[1:])].to_numpy())
+    _intervals(axes, cells, cells[list(RSTD[1:])].to_numpy())
     axes.set_xlim(0, 1.05 * plotting.extent(cells, RSTD)[1])
     axes.set_xlabel(RSTD.title)
 
 
-def _intervals(axes: Axes, methods: pd.Series, rows: np.ndarray) -> None:
+def _intervals(axes: Axes, cells: pd.DataFrame, rows: np.ndarray) -> None:
     """Each row holds a value, its two bounds and its theoretical value."""
-    for y, (method, row) in enumerate(zip(pd.factorize(methods)[0], rows, strict=True)):
-        value, low, high, theory = row
-        marks = MARKS[method % len(MARKS)]
+    places = cells[[ROW, SERIES, "status"]].itertuples(index=False)
+    for (y, series, status), (value, low, high, theory) in zip(places, rows, strict=True):
+        marks = MARKS[series % len(MARKS)]
+        if np.isnan(value) and status != "ok":
+            plotting.remark(axes, y, status)
         axes.plot([low, high], [y, y], color=marks["color"])
         axes.plot(value, y, **marks)
         axes.plot([theory, theory], [y - 0.5, y + 0.5], color="0.2", linewidth=1)

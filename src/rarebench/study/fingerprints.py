@@ -13,7 +13,8 @@ from rarebench.study.grid import Cell, Study, reference
 
 PACKAGE = Path(__file__).parents[1]
 NUMERICAL_LIBRARIES = ("llvmlite", "numba", "numpy", "scipy")
-# Under study/, only these files can change a stored run.
+ANALYSING = ("study", "plot")
+# In those folders, only these files can change a stored run.
 SIMULATING = ("grid.py", "simulation.py", "storage.py")
 
 
@@ -26,7 +27,7 @@ def cell_keys(study: Study) -> dict[Cell, str]:
     sources = [
         path
         for path in PACKAGE.rglob("*.py")
-        if not path.is_relative_to(PACKAGE / "study") or path.name in SIMULATING
+        if path.relative_to(PACKAGE).parts[0] not in ANALYSING or path.name in SIMULATING
     ]
     library = digest(_contents(sources), [version(name) for name in NUMERICAL_LIBRARIES])
 
@@ -47,7 +48,8 @@ def cell_keys(study: Study) -> dict[Cell, str]:
 
 def analysis_key(study: Study) -> str:
     """Stands for what the results depend on besides the runs."""
-    return digest(_contents([study.path, *(PACKAGE / "study").rglob("*.py")]))
+    sources = [path for folder in ANALYSING for path in (PACKAGE / folder).rglob("*.py")]
+    return digest(_contents([study.path, *sources]))
 
 
 def local_sources(file: Path) -> set[Path]:

@@ -4,7 +4,7 @@ import inspect
 import itertools
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -13,6 +13,8 @@ from typing import Any
 from rarebench.models.catalogue import CATALOGUE
 from rarebench.models.kinds import Model
 from rarebench.models.lookup import find_model, load_name
+
+AXES = ("models", "methods", "n")
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,17 +58,49 @@ class Study:
         self.seed = int(content.get("seed", 1))
         self.seeds = int(content["seeds"])
         self.paper: list[str] = axis(content.get("paper", []))
-        self.models = _distinct(c for entry in content["models"] for c in model_choices(entry))
-        self.methods = _distinct(c for entry in content["methods"] for c in method_choices(entry))
-        sizes = dict.fromkeys(int(n) for n in axis(content["n"]))
-        self.cells = [Cell(*cell) for cell in itertools.product(self.models, self.methods, sizes)]
         self._built: dict[Choice, Model] = {}
+        known: dict[str, Choice] = {}
+        cells = (
+            Cell(*cell)
+            for grid in grids(content)
+            for cell in itertools.product(
+                _distinct(map(model_choices, grid["models"]), known),
+                _distinct(map(method_choices, grid["methods"]), known),
+                map(int, axis(grid["n"])),
+            )
+        )
+        self.asked = list(dict.fromkeys(cells))
+        self.models = list(dict.fromkeys(cell.model for cell in self.asked))
+        self.methods = list(dict.fromkeys(cell.method for cell in self.asked))
+
+    @cached_property
+    def skipped(self) -> dict[tuple[Choice, Choice], str]:
+        """Why, for each model and method that do not suit each other."""
+        from rarebench.methods.suitability import objection  # imports Numba
+
+        pairs = dict.fromkeys((cell.model, cell.method) for cell in self.asked)
+        return {
+            (model, method): reason
+            for model, method in pairs
+            if (reason := objection(self.build(model), method.name))
+        }
+
+    @cached_property
+    def cells(self) -> list[Cell]:
+        """Those that are run."""
+        return [cell for cell in self.asked if (cell.model, cell.method) not in self.skipped]
 
     def build(self, model: Choice) -> Model:
         """One object for all the cells of a model, so that its file is loaded once."""
         if model not in self._built:
             self._built[model] = find_model(model.name, model.arguments, self.path.parent)
         return self._built[model]
+
+
+def grids(content: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """The axes of each grid. What a grid leaves out, it takes from the top of the file."""
+    shared = {name: content[name] for name in AXES if name in content}
+    return [shared | grid for grid in content.get("grids", [{}])]
 
 
 def reference(value: Any) -> tuple[str, str] | None:
@@ -106,11 +140,10 @@ def _expand(entry: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:
         yield arguments.pop("name"), arguments
 
 
-def _distinct(choices: Iterator[Choice]) -> list[Choice]:
-    first: dict[str, Choice] = {}
-    for choice in choices:
-        first.setdefault(choice.identity, choice)
-    return list(first.values())
+def _distinct(entries: Iterable[Iterator[Choice]], known: dict[str, Choice]) -> list[Choice]:
+    """The first spelling of each choice stands for all the others."""
+    choices = itertools.chain.from_iterable(entries)
+    return list(dict.fromkeys(known.setdefault(choice.identity, choice) for choice in choices))
 
 
 def _canonical(value: Any) -> Any:

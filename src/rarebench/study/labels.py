@@ -26,12 +26,49 @@ def varying(table: pd.DataFrame, columns: Iterable[str]) -> list[str]:
     return [name for name in columns if table.loc[given(table[name]), name].nunique() > 1]
 
 
+def shown(table: pd.DataFrame, columns: list[str]) -> list[str]:
+    """The columns worth their room in a label. That two methods have unlike defaults is not."""
+    unlike = [name for name in varying(table, columns) if name not in table.attrs["defaults"]]
+    worthy = {"method", *unlike, *_telling(table, columns)}
+    return [name for name in columns if name in worthy]
+
+
 def groups(table: pd.DataFrame, columns: list[str]) -> Groups:
     """The rows that agree in the columns, in the order of the study."""
-    shown = [name for name in columns if name in ("method", *varying(table, columns))]
+    named = shown(table, columns)
     return [
-        (label(rows.iloc[0], shown), rows)
+        (label(rows.iloc[0], named), rows)
         for _, rows in table.groupby(columns, sort=False, dropna=False)
+    ]
+
+
+def names(table: pd.DataFrame, columns: list[str]) -> pd.Series:
+    """The shortest label of each row's model or method: the first column, and what it needs."""
+    found: dict[Any, str] = {}
+    for _, namesakes in table.groupby(columns[0]):
+        needed = [columns[0], *_telling(namesakes, columns)]
+        found |= {i: label(row, needed) for i, row in namesakes[needed].iterrows()}
+    return pd.Series(found).loc[table.index]
+
+
+def axes(table: pd.DataFrame) -> list[str]:
+    """The columns that alone tell some two rows apart."""
+    columns = [*model_columns(table), *method_columns(table), "n"]
+    return [
+        name
+        for name in varying(table, ["n", *table.attrs["parameters"], *table.attrs["options"]])
+        if table.duplicated([other for other in columns if other != name]).any()
+    ]
+
+
+def _telling(table: pd.DataFrame, columns: list[str]) -> list[str]:
+    """The settings that differ between rows of one model, or of one method."""
+    owners = dict.fromkeys(table.attrs["parameters"], "model")
+    owners |= dict.fromkeys(table.attrs["options"], "method")
+    return [
+        name
+        for name in columns
+        if name in owners and (table.groupby(owners[name])[name].nunique(dropna=False) > 1).any()
     ]
 
 

@@ -1,33 +1,26 @@
-"""The style of the figures, and the parts that they share."""
+"""The parts that the figures of a study share."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
-from matplotlib import rc_context, ticker
+from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
+from rarebench.plot.style import MARKS, layout
 from rarebench.study import labels
 from rarebench.study.labels import Groups
 from rarebench.study.storage import atomic
 
 MAX_PANELS = 12
-# Series differ in marker too, for print in grey.
-MARKS = [
-    {"color": color, "marker": marker}
-    for color, marker in zip(
-        np.array(sns.color_palette("colorblind"))[[0, 3, 2, 4, 1, 9, 5, 7]], "os^DvPX*", strict=True
-    )
-]
+MAX_ROWS = 30
+# Columns that figures add, under names that no parameter can have.
+ROW, SERIES = "#row", "#series"
 
 
 class Measure(NamedTuple):
@@ -41,23 +34,6 @@ class Measure(NamedTuple):
 
 
 RSTD = Measure("relative standard deviation", "rstd", "rstd_low", "rstd_high", "rstd_theory")
-
-
-@contextmanager
-def style() -> Iterator[None]:
-    own: Any = {
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.grid": True,
-        "grid.color": "0.92",
-        "legend.frameon": False,
-        "lines.markersize": 4.5,
-        "pdf.fonttype": 42,  # journals refuse the default, Type 3
-        "savefig.dpi": 200,
-        "text.parse_math": False,  # a user's dollar signs are text
-    }
-    with sns.axes_style("ticks"), sns.plotting_context("paper"), rc_context(own):
-        yield
 
 
 def save(figure: Figure, stem: Path) -> None:
@@ -76,7 +52,7 @@ def panels(
     rows = math.ceil(len(groups) / columns)
     columns = math.ceil(len(groups) / rows)
     size = (max(5.8, width * columns), height * rows + 1)
-    figure = Figure(figsize=size, layout=ConstrainedLayoutEngine(w_pad=0.08, h_pad=0.05))
+    figure = Figure(figsize=size, layout=layout())
     figure.suptitle(labels.wrapped(title, int(13 * size[0])), fontsize="medium")
     filled = []
     for i, (label, table) in enumerate(groups, start=1):
@@ -86,6 +62,43 @@ def panels(
             axes.text(0.5, 0.5, "every run is extinct", ha="center", transform=axes.transAxes)
         filled.append((axes, table))
     return figure, filled
+
+
+def rows_in_panels(
+    groups: Groups, rows: Groups, title: str
+) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
+    """A panel per group, with named rows. Each cell gets its place among them, as ROW."""
+    row_of = pd.Series({i: k for k, (_, cells) in enumerate(rows) for i in cells.index})
+    names = [name if len(name) <= 70 else f"{name[:69]}…" for name, _ in rows]
+    own = [sorted(row_of[cells.index]) for _, cells in groups]
+    # Where the panels have most rows in common, one column of names serves them all.
+    common = len(rows) <= min(MAX_ROWS, 1.5 * max(map(len, own)))
+    count = len(rows) if common else max(map(len, own))
+    lettering = 0.06 * max(map(len, names))
+    figure, filled = panels(
+        groups,
+        title + omitted(count, MAX_ROWS, "cells of each model"),
+        width=3 if common else 2.4 + lettering,
+        height=0.9 + 0.19 * min(count, MAX_ROWS),
+    )
+    figure.set_figwidth(figure.get_figwidth() + lettering * common)
+    placed = []
+    for (axes, cells), present in zip(filled, own, strict=False):
+        shown = list(range(len(rows))) if common else present[:MAX_ROWS]
+        named = not common or axes.get_subplotspec().is_first_col()  # type: ignore[union-attr]
+        axes.set_yticks(range(len(shown)), [names[k] for k in shown] if named else [])
+        axes.set_ylim(len(shown) - 0.5, -0.5)
+        for k in set(shown) - set(present):
+            remark(axes, k, "not run", color="0.65")
+        cells = cells[row_of[cells.index].isin(shown)]
+        placed.append((axes, cells.assign(**{ROW: [shown.index(row_of[i]) for i in cells.index]})))
+    return figure, placed
+
+
+def remark(axes: Axes, row: float, text: str, color: str = "0.35") -> None:
+    """Words in place of a row's value."""
+    where = axes.get_yaxis_transform()
+    axes.text(0.03, row, text, transform=where, va="center", color=color, fontsize="small")
 
 
 def omitted(count: int, limit: int, what: str) -> str:

@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from rarebench.study import labels, plotting
+from rarebench.plot.style import style
+from rarebench.study import labels, plotting, ranking
 from rarebench.study.figures import generic_figures
 from rarebench.study.grid import Study
 from rarebench.study.paper import figures as paper_figures
+from rarebench.study.paper import potentials
 from rarebench.study.paper import tables as paper_tables
-from rarebench.study.tables import as_table, write_table
+from rarebench.study.tables import Table, as_table, write_markdown, write_table
+from rarebench.study.work import UNITS
 
 PAPER_FIGURES = {
     "figure1": paper_figures.figure1,
@@ -23,6 +26,7 @@ PAPER_TABLES = {
     "table1": paper_tables.table1,
     "table2": paper_tables.table2,
     "variance": paper_tables.variance,
+    "potentials": potentials.tables,
 }
 
 
@@ -34,17 +38,41 @@ def cell_table(summary: xr.Dataset, log_estimates: np.ndarray) -> pd.DataFrame:
     )
 
 
-def present(study: Study, table: pd.DataFrame, figures: Path, tables: Path) -> None:
-    with plotting.style():
+def present(
+    study: Study, summary: xr.Dataset, runs: xr.Dataset, figures: Path, tables: Path
+) -> None:
+    table = cell_table(summary, runs.log_estimate.values)
+    ranks = ranking.rank(table, runs, study.seed)
+    with style():
         for name, figure in generic_figures(table):
             plotting.save(figure, figures / name)
+        for unit in UNITS if len(ranks) else ():
+            plotting.save(ranking.figure(table, ranks, unit), figures / f"ranking_by_{unit}")
         for name in PAPER_FIGURES.keys() & study.paper:
             plotting.save(PAPER_FIGURES[name](table), figures / name)
 
-    settings = labels.varying(table, [*table.attrs["parameters"], *table.attrs["options"]])
-    results = ["exact", "mean", "ci_low", "ci_high", "rstd", "rstd_theory", "coverage", "status"]
-    overview = table[["model", "method", *settings, "n", *results]]
-    write_table(overview, f"{study.seeds} runs in each row.", tables / "overview")
+    made = [_overview(study, table), _skipped(study)]
+    if len(ranks):
+        made.append(ranking.listing(ranks))
+        for name, rows, caption in (ranking.matrix(ranks, unit) for unit in UNITS):
+            write_markdown(rows, caption, tables / f"{name}.md")
     for name in PAPER_TABLES.keys() & study.paper:
-        for made in PAPER_TABLES[name](study, table):
-            write_table(made.rows, made.caption, tables / made.name)
+        made += PAPER_TABLES[name](study, table)
+    for name, rows, caption in made:
+        write_table(rows, caption, tables / name)
+
+
+def _overview(study: Study, table: pd.DataFrame) -> Table:
+    settings = labels.shown(table, [*table.attrs["parameters"], *table.attrs["options"]])
+    results = ["exact", "mean", "ci_low", "ci_high", "rstd", "rstd_theory", "coverage", "status"]
+    rows = table[["model", "method", *settings, "n", *results]]
+    return Table("overview", rows, f"{study.seeds} runs in each row.")
+
+
+def _skipped(study: Study) -> Table:
+    rows = [(str(model), str(method), why) for (model, method), why in study.skipped.items()]
+    return Table(
+        "skipped",
+        pd.DataFrame(rows, columns=["model", "method", "reason"]),
+        "The methods that were not run on a model, because they do not suit it.",
+    )

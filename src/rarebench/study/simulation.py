@@ -33,8 +33,8 @@ def simulate(study: Study, batch: list[Piece]) -> xr.Dataset:
             raise StudyError(f"{cell}: {error}") from error
         labels = {"cell_key": [key] * len(replicates), "replicate": list(replicates)}
         runs = runs.drop_vars("replicate").rename_dims(replicate="run")
-        if "stage" in runs.dims:
-            runs = runs.assign_coords(stage=range(runs.sizes["stage"]))  # for `join_runs` to align
+        unlabelled = runs.sizes.keys() - {"run", *runs.indexes}  # which `join_runs` cannot align
+        runs = runs.assign_coords({dim: range(runs.sizes[dim]) for dim in unlabelled})
         parts.append(runs.assign_coords({name: ("run", v) for name, v in labels.items()}))
         cells[key] = {
             "model": cell.model.name,
@@ -49,5 +49,5 @@ def simulate(study: Study, batch: list[Piece]) -> xr.Dataset:
 
 
 def join_runs(parts: list[xr.Dataset]) -> xr.Dataset:
-    """Pads with NaN the stages, and the variables, that only some parts have."""
+    """Pads with NaN the records that are shorter in some parts, or that only some have."""
     return xr.concat(parts, "run", join="outer", data_vars="all", coords="minimal")

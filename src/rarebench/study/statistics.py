@@ -7,7 +7,9 @@ import numpy as np
 from scipy.special import logsumexp
 
 RESAMPLES = 1000
-CONFIDENCE = 0.95
+TAILS = (0.025, 0.975)
+
+Statistic = Callable[..., np.ndarray]
 
 
 class Band(NamedTuple):
@@ -27,30 +29,35 @@ def rstd(values: np.ndarray) -> np.ndarray:
     return values.std(axis=-1, ddof=1) / values.mean(axis=-1)
 
 
-def bootstrap(
-    statistic: Callable[..., np.ndarray], samples: Sequence[np.ndarray], seed: int
-) -> Band:
-    """A statistic of the last axis of the samples, with its percentile interval.
+def resampled(statistic: Statistic, samples: Sequence[np.ndarray], seed: int) -> np.ndarray:
+    """A statistic of the last axis of the samples, over bootstrap resamples.
 
-    Replicate i has the same random numbers in every cell, so the samples are resampled together.
+    Replicate i has the same random numbers in every cell, so the samples are resampled together,
+    and one seed makes the same picks in every call.
     """
     count = len(samples[0])
-    if count < 2:
-        return Band(np.nan, np.nan, np.nan, np.nan)
     rng = np.random.default_rng(seed)
     chunk = max(1, min(RESAMPLES, 10**6 // count))  # bounds the memory
     draws = []
     with np.errstate(all="ignore"):
-        value = float(statistic(*samples))
         for _ in range(RESAMPLES // chunk):
             picks = rng.integers(count, size=(chunk, count))
             draws.append(statistic(*(sample[picks] for sample in samples)))
-    values = np.concatenate(draws)
+    return np.concatenate(draws)
+
+
+def bootstrap(statistic: Statistic, samples: Sequence[np.ndarray], seed: int) -> Band:
+    """A statistic of the last axis of the samples, with its percentile interval."""
+    if len(samples[0]) < 2:
+        return Band(np.nan, np.nan, np.nan, np.nan)
+    with np.errstate(all="ignore"):
+        value = float(statistic(*samples))
+    values = resampled(statistic, samples, seed)
     # A resample of extinct runs alone has no relative spread.
     values = values[np.isfinite(values)]
     if len(values) < 2:
         return Band(value, np.nan, np.nan, np.nan)
-    low, high = np.quantile(values, [(1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2])
+    low, high = np.quantile(values, TAILS)
     return Band(value, low, high, values.std(ddof=1))
 
 

@@ -14,6 +14,7 @@ import rarebench
 from rarebench.study.fingerprints import NUMERICAL_LIBRARIES
 
 FORMAT_VERSION = 1
+RUN_DIMENSIONS = {"cell", "replicate", "run"}
 
 
 @contextmanager
@@ -31,8 +32,9 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
-    # The tables of levels are mostly padding.
-    encoding = {name: {"zlib": True} for name in dataset.data_vars if "stage" in dataset[name].dims}
+    # A method's records, such as its levels, are mostly padding.
+    records = [name for name in dataset.data_vars if set(dataset[name].dims) - RUN_DIMENSIONS]
+    encoding = {name: {"zlib": True} for name in records if dataset[name].dtype.kind == "f"}
     with atomic(path) as partial:
         dataset.drop_encoding().to_netcdf(partial, engine="netcdf4", encoding=encoding)
 

@@ -8,9 +8,10 @@ import numpy as np
 import xarray as xr
 
 from rarebench import theory
-from rarebench.study import statistics
+from rarebench.study import statistics, work
 from rarebench.study.columns import STATISTICS, grid_coordinates
 from rarebench.study.grid import Choice, Study
+from rarebench.study.storage import RUN_DIMENSIONS
 from rarebench.summary import summarize
 
 
@@ -23,12 +24,16 @@ def summarize_study(study: Study, runs: xr.Dataset) -> xr.Dataset:
     def variance(model: Choice, method: Choice) -> float:
         return known(theory.relative_variance, study.build(model), method.name, **method.arguments)
 
-    scalars = runs.drop_dims("stage", errors="ignore").reset_coords(drop=True).load()
+    scalars = runs.drop_dims(set(runs.dims) - RUN_DIMENSIONS).reset_coords(drop=True).load()
     rows = [
         _measure(scalars.isel(cell=i, drop=True), cell.n, log_exact(cell.model), study.seed)
         | {"variance_theory": variance(cell.model, cell.method)}
         for i, cell in enumerate(study.cells)
     ]
+    for i, (row, basis) in enumerate(zip(rows, work.bases(study, rows), strict=True)):
+        row["work_basis"] = basis
+        for unit in work.UNITS:
+            row |= work.columns(row, unit, scalars.log_estimate[i], scalars[unit][i], study.seed)
     grid = grid_coordinates(study)
     return xr.Dataset(
         {name: ("cell", [row[name] for row in rows]) for name in STATISTICS},
@@ -50,6 +55,7 @@ def _measure(runs: xr.Dataset, n: int, log_exact: float, seed: int) -> dict[str,
     rstd = statistics.bootstrap(statistics.rstd, [statistics.relative(logs)], seed)
     variance = statistics.relative_variance(logs, log_exact, seed)
     return {str(name): value.item() for name, value in summarize(runs).items()} | {
+        "n": n,
         "seeds": len(logs),
         "exact": np.exp(log_exact),
         "log_exact": log_exact,

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import xarray as xr
@@ -11,6 +11,12 @@ from tabulate import tabulate
 from rarebench.study.storage import atomic
 
 NUMBER = r"-[\d.]+(e[+-]\d+)?"
+
+
+class Table(NamedTuple):
+    name: str
+    rows: pd.DataFrame
+    caption: str
 
 
 def as_table(summary: xr.Dataset) -> pd.DataFrame:
@@ -33,8 +39,13 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 def write_table(table: pd.DataFrame, caption: str, stem: Path) -> None:
     """`stem`.csv at full precision, and `stem`.md rounded for reading."""
     write_csv(table, stem.with_suffix(".csv"))
-    text = tabulate(table.map(_rounded), "keys", "github", showindex=False, disable_numparse=True)
-    with atomic(stem.with_suffix(".md")) as partial:
+    write_markdown(table, caption, stem.with_suffix(".md"))
+
+
+def write_markdown(table: pd.DataFrame, caption: str, path: Path) -> None:
+    rows, header = table.map(_rounded).to_numpy().tolist(), list(map(_rounded, table.columns))
+    text = tabulate(rows, header, "github", disable_numparse=bool(rows))
+    with atomic(path) as partial:
         partial.write_text(f"{caption}\n\n{text}\n", encoding="utf-8")
 
 
@@ -47,7 +58,9 @@ def _inert(value: Any) -> Any:
 
 def _rounded(value: Any) -> str:
     if isinstance(value, str):
-        return value
+        return value.replace("|", r"\|").replace("\n", " ")  # either would end the cell
+    if isinstance(value, bool):
+        return "yes" if value else "no"
     if pd.isna(value):
         return ""
-    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return f"{value:.0f}" if 100 <= abs(value) < 1e6 or isinstance(value, int) else f"{value:.3g}"

@@ -12,27 +12,40 @@ from jsonschema.exceptions import best_match
 from rarebench import checks
 from rarebench.estimation import check_request
 from rarebench.methods import check_options
+from rarebench.methods.suitability import objection
 from rarebench.models.lookup import find_model
-from rarebench.study.document import Document, read_document
-from rarebench.study.grid import Study, axis, method_choices, model_choices, resolved_options
+from rarebench.study.document import Document, Key, read_document
+from rarebench.study.grid import (
+    AXES,
+    Study,
+    axis,
+    grids,
+    method_choices,
+    model_choices,
+    resolved_options,
+)
 
 MAX_CELLS = 100_000
 MAX_RUNS = 10**8
+POTENTIALS_MODELS = ("exponential_walk", "gaussian_walk", "brownian_bridge")
+
+Entries = dict[Key, dict[str, Any]]
 
 
 def checked_study(path: Path, schema: Path) -> Study:
     document = read_document(path)
     check_schema(document, schema)
     _check_size(document)
-    _check_methods(document)
-    _check_cells(document)
+    for i, grid in enumerate(grids(document.content)):
+        models, methods = (_entries(document, grid, i, name) for name in ("models", "methods"))
+        _check_methods(document, methods)
+        _check_cells(document, models, methods)
     study = Study(document.content, path)
-    if study.paper and (
-        any(model.name != "brownian_bridge" for model in study.models)
-        or {method.name for method in study.methods} != {"splitting", "i2s"}
-    ):
-        problem = "needs the model brownian_bridge, the methods splitting and i2s, and no others"
-        raise document.error(["paper"], problem)
+    if not study.cells:
+        (model, method), reason = next(iter(study.skipped.items()))
+        problem = f"no method suits any of its models. {method} on {model}: {reason}"
+        raise document.error(["methods"], problem)
+    _check_paper(document, study)
     return study
 
 
@@ -61,38 +74,61 @@ def _check_size(document: Document) -> None:
     def count(entries: list[dict[str, Any]]) -> int:
         return sum(math.prod(len(axis(value)) for value in entry.values()) for entry in entries)
 
-    content = document.content
-    cells = count(content["models"]) * count(content["methods"]) * len(axis(content["n"]))
+    cells = 0
+    for i, grid in enumerate(grids(document.content)):
+        if missing := [name for name in AXES if name not in grid]:
+            raise document.error(["grids", i], f"the key {missing[0]!r} is missing")
+        cells += count(grid["models"]) * count(grid["methods"]) * len(axis(grid["n"]))
     if cells > MAX_CELLS:
         raise document.error([], f"{cells:,} cells are over the limit of {MAX_CELLS:,}")
-    if (runs := cells * int(content["seeds"])) > MAX_RUNS:
+    if (runs := cells * int(document.content["seeds"])) > MAX_RUNS:
         raise document.error(["seeds"], f"{runs:,} runs are over the limit of {MAX_RUNS:,}")
 
 
-def _check_methods(document: Document) -> None:
-    for i, entry in enumerate(document.content["methods"]):
+def _entries(document: Document, grid: dict[str, Any], index: int, name: str) -> Entries:
+    """A grid's models or methods, by their keys in the file."""
+    inherited = grid[name] is document.content.get(name)
+    home = (name,) if inherited else ("grids", index, name)
+    return {(*home, i): entry for i, entry in enumerate(grid[name])}
+
+
+def _check_methods(document: Document, methods: Entries) -> None:
+    for key, entry in methods.items():
         for name in axis(entry["name"]):
-            with _blame(document, "methods", i, "name"):
+            with _blame(document, *key, "name"):
                 check_options(name, {})
             for option in sorted(entry.keys() - {"name"}):
-                with _blame(document, "methods", i, option):
+                with _blame(document, *key, option):
                     check_options(name, {option: axis(entry[option])[0]})
         if any(axis(entry.get("entrances", False))):
             problem = "a study does not store entrance samples; use rb.estimate for them"
-            raise document.error(["methods", i, "entrances"], problem)
+            raise document.error([*key, "entrances"], problem)
 
 
-def _check_cells(document: Document) -> None:
-    content = document.content
-    methods = [(j, c) for j, entry in enumerate(content["methods"]) for c in method_choices(entry)]
-    for i, entry in enumerate(content["models"]):
+def _check_cells(document: Document, models: Entries, methods: Entries) -> None:
+    choices = [(key, choice) for key, entry in methods.items() for choice in method_choices(entry)]
+    for model_key, entry in models.items():
         for choice in model_choices(entry):
-            with _blame(document, "models", i):
+            with _blame(document, *model_key):
                 model = find_model(choice.name, choice.arguments, document.path.parent)
-            for j, method in methods:
-                with _blame(document, "methods", j, prefix=f"{method} on {choice}: "):
+            for key, method in choices:
+                with _blame(document, *key, prefix=f"{method} on {choice}: "):
                     options = resolved_options(method, document.path.parent)
-                    check_request(model, method.name, options)
+                    if not objection(model, method.name):
+                        check_request(model, method.name, options)
+
+
+def _check_paper(document: Document, study: Study) -> None:
+    models, methods = ({choice.name for choice in c} for c in (study.models, study.methods))
+    full = len(study.models) * len(study.methods) * len({cell.n for cell in study.cells})
+    if set(study.paper) - {"potentials"} and (
+        (models, methods) != ({"brownian_bridge"}, {"splitting", "i2s"}) or len(study.cells) < full
+    ):
+        problem = "needs the model brownian_bridge, the methods splitting and i2s, and no others"
+        raise document.error(["paper"], f"{problem}, in one grid")
+    if "potentials" in study.paper and (methods != {"ips"} or not models <= set(POTENTIALS_MODELS)):
+        problem = f"needs the method ips alone, on models among {', '.join(POTENTIALS_MODELS)}"
+        raise document.error(["paper"], problem)
 
 
 @contextmanager

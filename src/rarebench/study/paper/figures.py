@@ -6,8 +6,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from scipy.special import ndtri
 
+from rarebench.plot.style import MARKS
 from rarebench.study import labels, plotting
-from rarebench.study.plotting import MARKS, RSTD, Measure
+from rarebench.study.plotting import RSTD, Measure
 
 VARIANCE = Measure(
     "N · Var / P²", "variance_empirical", "variance_low", "variance_high", "variance_theory"

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,15 +11,10 @@ from rarebench.study import labels, statistics
 from rarebench.study.grid import Study
 from rarebench.study.paper import printed
 from rarebench.study.summary import known
+from rarebench.study.tables import Table
 
 SPREAD = ["rstd", "rstd_low", "rstd_high", "rstd_theory"]
 BAND = "`_low` and `_high` bound a 95% bootstrap interval."
-
-
-class Table(NamedTuple):
-    name: str
-    rows: pd.DataFrame
-    caption: str
 
 
 def table1(study: Study, table: pd.DataFrame) -> Iterator[Table]:

@@ -1,0 +1,64 @@
+"""The ranking as a figure."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from rarebench.plot.style import COLORS
+from rarebench.study import labels, plotting
+from rarebench.study.plotting import ROW
+from rarebench.study.ranking.tables import short
+from rarebench.study.work import THEORY
+
+REACH = 1000  # crude may be 1e8 times the best, and would leave no room to compare the rest
+BEST, OTHER = COLORS[1], COLORS[0]
+
+
+def figure(table: pd.DataFrame, ranks: pd.DataFrame, unit: str) -> Figure:
+    """A panel per model and n, and in it each method's work over the least."""
+    ranks = ranks[ranks.by == unit]
+    table = table.loc[ranks.index]
+    contest, methods = [*labels.model_columns(table), "n"], labels.method_columns(table)
+    shared = labels.shared(table, [*contest, *methods])
+    made, filled = plotting.rows_in_panels(
+        labels.groups(table, contest),
+        labels.groups(table, methods),
+        ", ".join(filter(None, [shared, f"{table.seeds.iloc[0]} runs"])),
+    )
+    edge = min(REACH, max(2, 1.3 * ranks.ratio_high.max()))
+    left = min(edge**-0.06, max(0.4, ranks.ratio_low.min()))
+    for axes, cells in filled:
+        own = ranks.loc[cells.index]
+        plotting.log_scale(axes, "x", left, edge)
+        axes.axvline(1, color="0.6", linewidth=0.8)
+        axes.set_xlabel(f"relative variance × {unit}, over the least")
+        for y, row in zip(cells[ROW], own.itertuples(), strict=True):
+            _draw(axes, y, row, edge)
+
+    entries = {
+        "the best, or not told from it": Line2D([], [], color=BEST, marker="D"),
+        "worse, with 95% interval": Line2D([], [], color=OTHER, marker="o"),
+    }
+    if (ranks.basis == THEORY).any():
+        hollow = Line2D([], [], color="0.4", marker="o", markerfacecolor="white", linestyle="")
+        entries["hollow: variance from theory"] = hollow
+    plotting.legend(made, entries)
+    return made
+
+
+def _draw(axes: Axes, y: int, row: Any, edge: float) -> None:
+    if pd.isna(row.ratio):
+        plotting.remark(axes, y, f"no rank: {row.basis}")
+        return
+    color, marker = (BEST, "D") if row.tied else (OTHER, "o")
+    if row.ratio > edge:
+        marker = ">"
+        place: Any = {"xytext": (-6, 0), "textcoords": "offset points", "ha": "right"}
+        axes.annotate(short(row.ratio), (edge, y), va="center", fontsize="small", **place)
+    else:
+        axes.plot([row.ratio_low, row.ratio_high], [y, y], color=color)
+    face = "white" if row.basis == THEORY else color
+    axes.plot(min(row.ratio, edge), y, marker, color=color, markerfacecolor=face, clip_on=False)
