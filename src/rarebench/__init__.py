@@ -5,20 +5,34 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rarebench import models, theory
+    from rarebench.critical import trajectories
     from rarebench.estimation import estimate
+    from rarebench.lifetime import mean_time_to_failure
     from rarebench.models.kinds import Chain, Diffusion
     from rarebench.simulation import simulate
     from rarebench.summary import summarize
 
 __version__ = "0.1.0"
-__all__ = ["Chain", "Diffusion", "estimate", "models", "simulate", "summarize", "theory"]
+__all__ = [
+    "Chain",
+    "Diffusion",
+    "estimate",
+    "mean_time_to_failure",
+    "models",
+    "simulate",
+    "summarize",
+    "theory",
+    "trajectories",
+]
 
 _HOMES = {
     "Chain": "models.kinds",
     "Diffusion": "models.kinds",
     "estimate": "estimation",
+    "mean_time_to_failure": "lifetime",
     "simulate": "simulation",
     "summarize": "summary",
+    "trajectories": "critical",
 }
 
 

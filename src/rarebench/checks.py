@@ -2,6 +2,7 @@
 
 import difflib
 import inspect
+import itertools
 import math
 import secrets
 from collections.abc import Callable, Collection, Iterable
@@ -35,6 +36,23 @@ def whole(name: str, value: Any, least: int = 1) -> int:
     if not (is_integer or number(name, value).is_integer()) or value < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value}")
     return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool) and getattr(value, "dtype", None) != "bool":
+        raise TypeError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def increasing(name: str, values: Iterable[Any]) -> list[float]:
+    numbers = [number(f"{name}[{k}]", value) for k, value in enumerate(values)]
+    for before, after in itertools.pairwise(numbers):
+        if after <= before:
+            raise ValueError(
+                f"{name} must be increasing, but {after} follows {before}; "
+                "sort them and drop any repeats"
+            )
+    return numbers
 
 
 def seed(value: Any) -> int:

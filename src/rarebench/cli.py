@@ -19,6 +19,7 @@ ADVICE = {
     "extinct": "no path reached the threshold",
     "few_ancestors": "too few paths carry the estimate to trust its interval: raise --n",
     "uneven_weights": "a few weights carry the estimate, so it is likely too low: lower alpha",
+    "exploded": "the trials multiplied past max_growth, and were stopped: lower factor",
     "few_runs": "too few runs carry the mean to trust its interval: raise --n or --replicates",
 }
 
@@ -99,7 +100,7 @@ def _list(_: argparse.Namespace) -> None:
 
 
 def _describe(name: str, function: Callable[..., Any], skip: int) -> None:
-    print(f"  {name:17}{str(inspect.getdoc(function)).splitlines()[0]}")
+    print(f"  {name:19}{str(inspect.getdoc(function)).splitlines()[0]}")
     if keys := list(inspect.signature(function).parameters.values())[skip:]:
         settings = (
             key.name + ("" if key.default is key.empty else f"={key.default}") for key in keys

@@ -58,6 +58,13 @@ def estimate(
             RuntimeWarning,
             stacklevel=2,
         )
+    if any(result.outcome.interval.status == "exploded" for result in done):
+        warnings.warn(
+            "the trials multiplied past max_growth, so a run was stopped and has no estimate. "
+            "Lower factor, or leave it to the pilot; or raise pilot or max_growth",
+            RuntimeWarning,
+            stacklevel=2,
+        )
     return _dataset(model, done, range(count), method, options, n, seed)
 
 
@@ -108,7 +115,7 @@ def _refuse_unreachable(done: list[Replicate], model: Model, options: Mapping[st
         height = "importance" if options.get("importance") else "score"
         raise ValueError(
             f"the threshold {model.threshold} is out of reach, or too rare for this n: no path got "
-            f"there, and the pilot stalled where the {height} is {max(stalls):.6g}. Check the "
+            f"there, and the search stalled where the {height} is {max(stalls):.6g}. Check the "
             "threshold, the horizon and stop. If it can be reached, raise n, or give an "
             "importance function that rises by smaller steps on the way to the event"
         )
@@ -150,8 +157,8 @@ def _dataset(
 
 def _padded(arrays: list[np.ndarray]) -> np.ndarray:
     stack = np.full((len(arrays), *np.max([array.shape for array in arrays], axis=0)), math.nan)
-    for layer, array in zip(stack, arrays, strict=True):
-        layer[tuple(map(slice, array.shape))] = array
+    for i, array in enumerate(arrays):
+        stack[slice(i, i + 1), *map(slice, array.shape)] = array
     return stack
 
 

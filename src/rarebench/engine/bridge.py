@@ -4,11 +4,13 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from rarebench.engine.compiled import Compiled
 from rarebench.engine.compiler.expression import BOOL, Expr, cast, maximum, minimum, select, sqrt
 from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load
 from rarebench.engine.dynamics import EulerSteps, State
-from rarebench.engine.particles import CLOCK, ENDED, RUNNING
+from rarebench.engine.particles import CLOCK, ENDED, RUNNING, Particles
 from rarebench.engine.process import LEVEL
 from rarebench.engine.stepping import limit, state_of, stores, stream_of
 from rarebench.engine.streams import Stream, minus_two_log
@@ -44,6 +46,26 @@ class BridgePassages(Compiled):
             stream=stream,
         )
         return compile_kernel(rows, live=cast(False, BOOL))
+
+    def trace(self, particles: Particles, level: float, keys: np.ndarray) -> list[Particles]:
+        ends = super().trace(particles, level, keys)
+        return [
+            self._filled(particles.time[i], particles.state[i, 0], end, keys[i]) if end else end
+            for i, end in enumerate(ends)
+        ]
+
+    def _filled(self, t: float, x: float, end: Particles, key: np.uint64) -> Particles:
+        """Until a first passage, the distance to the level is a Bessel bridge of dimension 3."""
+        passage, level, dt = end.time[0], end.state[0, 0], self.step_length
+        times = np.append(np.arange(t // dt + 1, passage / dt) * dt, passage).clip(t, passage)
+        noise = np.random.default_rng(key).normal(size=(3, len(times)))
+        walk = np.cumsum(noise * np.sqrt(np.diff(times, prepend=t)), axis=1)
+        gone = (times - t) / (passage - t) if passage > t else np.ones(len(times))
+        bridge = walk - gone * walk[:, -1:]
+        bridge[0] += (level - x) * (1 - gone)
+        path = end[np.zeros(len(times), int)]
+        path.clock[:], path.state[:, 0] = times, level - np.linalg.norm(bridge, axis=0)
+        return path
 
 
 class BridgeSteps(Compiled):

@@ -41,7 +41,7 @@ class Compiled(Process):
         self.width = STATE + model.dimension + self.tallies
         point = tuple(draw_start(model.start, 1, np.random.default_rng(0))[0].tolist())
         self.dynamics = self._dynamics(point)
-        self.tick = self.shortest_time = self.dynamics.tick
+        self.tick = self.shortest_time = self.step_length = self.dynamics.tick
         self.steps = self.dynamics.steps
         self.example = (point, self.dynamics.plain_time(0))
         self.score = Staged("score", model.score, self.example)

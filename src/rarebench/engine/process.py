@@ -25,6 +25,7 @@ class Process(ABC):
 
     tick = 1.0  # the time per unit of the clock
     shortest_time = 1.0  # no passage that takes a step can be earlier
+    step_length = 1.0  # the time between the points of a trace
     steps: int | None  # the horizon
 
     def __init__(self, model: Model, importance: Function | None, tallying: bool) -> None:

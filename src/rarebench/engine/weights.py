@@ -19,3 +19,11 @@ def shares(log_weights: np.ndarray) -> np.ndarray:
 def effective_size(log_weights: np.ndarray) -> float:
     """The number of equal weights whose mean would be as precise."""
     return 1 / float(np.square(shares(log_weights)).sum())
+
+
+def log_sums_by(groups: np.ndarray, log_weights: np.ndarray, size: int = 0) -> np.ndarray:
+    """The log of the sum in each group, numbered from 0, however far apart the sums are."""
+    tops = np.full(max(size, groups.max(initial=-1) + 1), -1e300)
+    np.maximum.at(tops, groups, log_weights)
+    with np.errstate(divide="ignore"):
+        return tops + np.log(np.bincount(groups, np.exp(log_weights - tops[groups]), len(tops)))

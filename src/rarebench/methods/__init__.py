@@ -9,20 +9,28 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from rarebench import checks
+from rarebench.methods.ams import ams
+from rarebench.methods.branching import branching
 from rarebench.methods.crude import crude
 from rarebench.methods.i2s import i2s
+from rarebench.methods.ips import ips
 from rarebench.methods.outcome import Estimator
+from rarebench.methods.restart import restart
 from rarebench.methods.splitting import splitting
+from rarebench.methods.weighted_ensemble import weighted_ensemble
 from rarebench.models.kinds import Model
 
 
 def auto(model: Model) -> Estimator:
-    """The default: splitting with adaptive levels."""
-    return splitting(model)
+    """The default: splitting, or restart if steady, or ips for a payoff."""
+    if model.monitor == "steady":
+        return restart(model)
+    return splitting(model) if model.payoff is None else ips(model)
 
 
 METHODS: dict[str, Callable[..., Estimator]] = {
-    method.__name__: method for method in (auto, crude, splitting, i2s)
+    method.__name__: method
+    for method in (auto, crude, splitting, i2s, ips, branching, restart, ams, weighted_ensemble)
 }
 
 
@@ -31,9 +39,7 @@ def check_options(method: str, options: Iterable[str]) -> None:
     for name in options:
         owners = [other for other in METHODS if name in default_options(other)]
         if owners and method not in owners:
-            raise ValueError(
-                f"unknown option of {method} {name!r}; it is for {' and '.join(owners)}"
-            )
+            raise ValueError(f"unknown option of {method} {name!r}; it is for {', '.join(owners)}")
         checks.one_of(f"option of {method}", name, default_options(method))
 
 

@@ -2,105 +2,86 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from rarebench import checks
-from rarebench.engine import memory
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Process
 from rarebench.engine.resampling import SCHEMES
 from rarebench.engine.run import Run
-from rarebench.engine.weights import log_sum, shares
+from rarebench.engine.weights import log_sum, log_sums_by
 from rarebench.methods import intervals
+from rarebench.methods.history import History
 from rarebench.methods.levels import Ladder
-from rarebench.methods.outcome import Estimator, Outcome
+from rarebench.methods.outcome import Interval, Outcome
+from rarebench.methods.stages import Stage, n_trials
 
 
-def fixed_effort(
-    process: Process,
-    log_a: Callable[[int, Particles], np.ndarray],
-    choose_levels: Callable[[Run, int], Ladder],
-    resampling: str,
-    entrances: bool,
-) -> Estimator:
-    checks.one_of("resampling", resampling, SCHEMES)
-    if not isinstance(entrances, bool | np.bool_):
-        raise TypeError(f"entrances must be True or False, not {entrances!r}")
+@dataclass(frozen=True)
+class FixedEffort:
+    """With `ratio`, `log_a` gives ψ, and the potential is its ratio to ψ at the level before."""
 
-    def estimator(run: Run, n: int) -> Outcome:
-        ladder = choose_levels(run, n)
-        history = History(process, ladder, n, entrances)
+    process: Process
+    log_a: Callable[[list[float], int, Particles], np.ndarray]
+    choose_levels: Callable[[Run, int], Ladder]
+    resampling: str
+    entrances: bool
+    stage: Stage = n_trials
+    ratio: bool = False
+
+    def __post_init__(self) -> None:
+        checks.one_of("resampling", self.resampling, SCHEMES)
+        checks.flag("entrances", self.entrances)
+
+    def __call__(self, run: Run, n: int) -> Outcome:
+        return self.climb(run, n)[0]
+
+    def climb(self, run: Run, n: int, lineage: bool = False) -> tuple[Outcome, History]:
+        process, ladder = self.process, self.choose_levels(run, n)
+        history = History(process, ladder.levels, n, self.entrances, lineage)
         run.expect(n * (len(ladder.levels) + 1))
 
-        particles, ancestors = process.start(n, run.rng), np.arange(n)
-        log_theta, log_v = 0.0, np.zeros(n)
+        draw, log_theta = partial(history.start, run), 0.0
         for k, level in enumerate([*ladder.levels, math.inf], start=1):
-            run.advance(process, particles, level)
-            passed = np.flatnonzero(particles.peak >= level)
-            particles, ancestors, log_v = particles[passed], ancestors[passed], log_v[passed]
-            history.add(particles, log_theta + log_v - math.log(n))
+            passage = self.stage(run, process, draw, level, n)
+            passed = passage.particles
+            if k == 1:
+                ancestors, log_v = np.arange(len(passed)), np.zeros(len(passed))
+            else:
+                ancestors, log_v = ancestors[passage.parents], log_v[passage.parents]
+            log_theta -= math.log(passage.trials)
+            history.add(passage, log_theta + log_v)
             if level == math.inf or not len(passed):
                 break
-            log_w = log_a(k, particles)
-            log_theta += log_sum(log_w) - math.log(n)
-            chosen = run.select(log_w, n, resampling)
-            particles, ancestors, log_v = (
-                particles[chosen],
-                ancestors[chosen],
-                (log_v - log_w)[chosen],
-            )
+            log_w = self.log_a(ladder.levels, k, passed) + (log_v if self.ratio else 0)
+            if log_w.max() == -math.inf:
+                return Outcome(-math.inf, intervals.EXTINCT, history.records()), history
+            log_theta, log_v = log_theta + log_sum(log_w), log_v - log_w
+            draw = partial(self._children, run, passed, log_w)
 
-        log_estimate = history.log_reached[-1]
-        if not ladder.levels:
-            interval = intervals.binomial(len(particles), n)
-        elif not len(particles):
-            interval = intervals.EXTINCT
-        else:
-            log_hits = log_theta + log_v - math.log(n)
-            # No run does better than ideal level sets.
-            ideal = sum(1 / count - 1 / n for count in history.counts)
-            drifts = len(ladder.levels) if resampling == "multinomial" else 0
-            families = intervals.by_ancestor(log_hits, ancestors, n)
-            interval = intervals.by_family(families, log_hits, drifts, ideal)
-        return Outcome(log_estimate, interval, history.records(), ladder.stalled_at)
+        history.log_hits = log_hits = log_theta + log_v + process.log_payoff_of(passed)
+        interval = self._interval(log_hits, ancestors, history, n)
+        return Outcome(log_sum(log_hits), interval, history.records(), ladder.stalled_at), history
 
-    return estimator
+    def _children(
+        self, run: Run, parents: Particles, log_w: np.ndarray, count: int
+    ) -> tuple[Particles, np.ndarray]:
+        chosen = run.select(log_w, count, self.resampling)
+        return parents[chosen], chosen
 
-
-class History:
-    """What a run has seen at each level."""
-
-    def __init__(self, process: Process, ladder: Ladder, n: int, entrances: bool) -> None:
-        self.levels = np.array([*ladder.levels, process.model.threshold])
-        self.log_reached: list[float] = []
-        self.counts: list[int] = []
-        self.samples: np.ndarray | None = None
-        if entrances:
-            shape = (len(self.levels), n, 2 + process.model.dimension)
-            memory.require(3 * 8 * math.prod(shape), "the entrance samples", "lower n")
-            self.samples = np.full(shape, math.nan)
-
-    def add(self, passed: Particles, log_weights: np.ndarray) -> None:
-        """The weights sum to the estimated probability of reaching this level."""
-        if self.samples is not None and len(passed):
-            sample = np.column_stack([shares(log_weights), passed.time, passed.state])
-            self.samples[len(self.counts), : len(passed)] = sample
-        self.log_reached.append(log_sum(log_weights))
-        self.counts.append(len(passed))
-
-    def records(self) -> dict[str, Any]:
-        probability = np.full(len(self.levels), math.nan)
-        probability[: len(self.counts)] = np.exp(np.diff(self.log_reached, prepend=0))
-        records: dict[str, Any] = {
-            "level": (("stage",), self.levels),
-            "level_probability": (("stage",), probability),
-        }
-        if self.samples is not None:
-            records |= {
-                "entrance_weight": (("stage", "particle"), self.samples[..., 0]),
-                "entrance_time": (("stage", "particle"), self.samples[..., 1]),
-                "entrance_state": (("stage", "particle", "coordinate"), self.samples[..., 2:]),
-            }
-        return records
+    def _interval(
+        self, log_hits: np.ndarray, ancestors: np.ndarray, history: History, n: int
+    ) -> Interval:
+        if len(history.levels) == 1 and self.process.model.payoff is None:
+            return intervals.binomial(history.counts[0], history.trials[0])
+        if not len(log_hits):
+            return intervals.EXTINCT
+        families = log_sums_by(ancestors, log_hits, n)
+        drifts = len(history.levels) - 1 if self.resampling == "multinomial" else 0
+        # No run does better than ideal level sets. With fixed successes, families do not show that.
+        ideal = float(np.sum(1 / np.array(history.counts) - 1 / np.array(history.trials)))
+        unseen = 0 if self.stage is n_trials else ideal
+        return intervals.by_family(families, log_hits, drifts, ideal, unseen)

@@ -8,12 +8,13 @@ from rarebench import checks
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Process
 from rarebench.engine.processes import fastest_process
-from rarebench.methods.fixed_effort import fixed_effort
+from rarebench.methods.fixed_effort import FixedEffort
 from rarebench.methods.levels import level_chooser
 from rarebench.methods.outcome import Estimator
+from rarebench.methods.stages import stage_rule
 from rarebench.models.kinds import Function, Model
 
-LogPotential = Callable[[int, Particles], np.ndarray]
+LogPotential = Callable[[list[float], int, Particles], np.ndarray]
 PAPERS_ALPHA = 0.05
 
 
@@ -28,6 +29,8 @@ def i2s(
     pilot: int | None = None,
     success: float = 0.6,
     entrances: bool = False,
+    fixed_successes: bool = False,
+    max_trials: int | None = None,
 ) -> Estimator:
     """Splitting that favours early paths, by t^-alpha or a potential."""
     if checks.number("alpha", alpha) < 0:
@@ -37,15 +40,16 @@ def i2s(
     process = fastest_process(model, importance)
     log_a = _power_law(process, alpha) if potential is None else _users(process, potential)
     chooser = level_chooser(process, levels, pilot, success)
-    return fixed_effort(process, log_a, chooser, resampling, entrances)
+    stage = stage_rule(fixed_successes, max_trials, resampling)
+    return FixedEffort(process, log_a, chooser, resampling, entrances, stage)
 
 
 def _power_law(process: Process, alpha: float) -> LogPotential:
     # A start above a level passes it at t = 0. Any positive a is unbiased, so bound it there.
-    return lambda k, passed: -alpha * np.log(np.maximum(passed.time, process.shortest_time))
+    return lambda _, k, passed: -alpha * np.log(np.maximum(passed.time, process.shortest_time))
 
 
 def _users(process: Process, potential: Function) -> LogPotential:
     demand = "positive and finite; bound it with min and max"
     a = process.checked("potential", potential, lambda a: (a > 0) & (a < np.inf), demand, "k, x, t")
-    return lambda k, passed: np.log(a(passed, k))
+    return lambda _, k, passed: np.log(a(passed, k))

@@ -74,3 +74,8 @@ def interact(
     drifts = count if resampling == "multinomial" and len(hits) == 1 else 0
     interval = intervals.by_family(by_ancestor, np.concatenate([[], *hits]), drifts)
     return Outcome(log_sum(by_ancestor), interval)
+
+
+def regular(process: Process, every: int) -> range:
+    """Clock readings `every` steps apart, from the start until the horizon if there is one."""
+    return range(0, process.steps or process.model.max_steps, every)

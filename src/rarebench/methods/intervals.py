@@ -32,7 +32,11 @@ def independent(log_values: np.ndarray) -> Interval:
 
 
 def by_family(
-    log_families: np.ndarray, log_hits: np.ndarray, drifts: int, least_variance: float = 0
+    log_families: np.ndarray,
+    log_hits: np.ndarray,
+    drifts: float,
+    least_variance: float = 0,
+    unseen_variance: float = 0,
 ) -> Interval:
     """From the parts of an estimate that descend from each starting particle, and from each hit.
 
@@ -51,17 +55,8 @@ def by_family(
         status = "few_ancestors"
     elif effective_size(log_hits) < EVEN_ENOUGH * len(log_hits):
         status = "uneven_weights"  # heavier ones are likely, and no run that lacks them shows it
-    variance = max(variance, least_variance, _smallest_variance(n))
+    variance = max(variance + unseen_variance, least_variance, _smallest_variance(n))
     return _around(log_estimate, variance, families, status)
-
-
-def by_ancestor(log_hits: np.ndarray, ancestors: np.ndarray, n: int) -> np.ndarray:
-    """The log of each starting particle's part of the sum of the hits."""
-    top = log_hits.max(initial=-math.inf)
-    if top == -math.inf:
-        return np.full(n, top)
-    with np.errstate(divide="ignore"):
-        return top + np.log(np.bincount(ancestors, np.exp(log_hits - top), n))
 
 
 def _smallest_variance(n: int) -> float:

@@ -27,13 +27,21 @@ def level_chooser(
         pilot = checks.whole("pilot", pilot, least=2)
         memory.require(2 * memory.of_particles(pilot, process.model), "the pilot", "lower pilot")
     checks.fraction("success", success)
-    if not isinstance(levels, str):
-        fixed = _given(process, levels)
-    elif checks.one_of("levels", levels, ("adaptive", "equal")) == "equal":
-        fixed = _equal(process)
-    else:
+    if (fixed := _fixed(process, levels)) is None:
         return lambda run, n: _adaptive(run, process, n, pilot or _default_pilot(n), success)
     return lambda run, n: Ladder(fixed)
+
+
+def fixed_count(process: Process, levels: Any) -> int | None:
+    """The number of levels before the event, unless a pilot decides it."""
+    return None if (fixed := _fixed(process, levels)) is None else len(fixed)
+
+
+def _fixed(process: Process, levels: Any) -> list[float] | None:
+    if not isinstance(levels, str):
+        return _given(process, levels)
+    is_equal = checks.one_of("levels", levels, ("adaptive", "equal")) == "equal"
+    return _equal(process) if is_equal else None
 
 
 def _given(process: Process, levels: Any) -> list[float]:
@@ -49,12 +57,7 @@ def _given(process: Process, levels: Any) -> list[float]:
         ordered = values
     else:
         raise ValueError(f"levels must end at the threshold {threshold}, not at {values[-1]}")
-    for k in range(1, len(ordered)):
-        if ordered[k] <= ordered[k - 1]:
-            raise ValueError(
-                f"levels must be increasing, but {ordered[k]} follows {ordered[k - 1]}; "
-                "sort them and drop any repeats"
-            )
+    checks.increasing("levels", ordered)
     return values
 
 
@@ -107,23 +110,23 @@ def _pilot(run: Run, process: Process, size: int, success: float) -> Ladder:
             break
         # A level that all pass is charged too, or an ever rising importance would never end.
         power += math.log10(min(len(hopeful) / size, (1 + success) / 2))
-        if _is_hopeless(levels, power, top):
-            raise ValueError(
-                f"the threshold {process.model.threshold} is out of reach, or too rare for this "
-                f"pilot: after {len(levels)} levels it is only at {reached:.6g}. Check the "
-                "threshold against the range of the score. If it can be reached, raise pilot"
-            )
+        refuse_hopeless(process, levels, power, "raise pilot")
         particles = particles[hopeful[run.select(np.zeros(len(hopeful)), size, "systematic")]]
     return Ladder(levels, stalled_at=reached)
 
 
-def _is_hopeless(levels: list[float], power: float, top: float) -> bool:
-    """Whether a pilot that is down to 10^power would, at its present pace, go under 1e-1000."""
-    middle = levels[len(levels) // 2]
+def refuse_hopeless(process: Process, levels: list[float], power: float, remedy: str) -> None:
+    """Stops a climb that is down to 10^power and would, at its present pace, go under 1e-1000."""
+    middle, threshold = levels[len(levels) // 2], process.model.threshold
     early, late = middle - levels[0], levels[-1] - middle
-    if power < -50 and late <= early and top < math.inf:  # a pace that rises foretells nothing
-        power *= 1 + (top - levels[-1]) / (2 * late)
-    return power < -1000
+    if power < -50 and late <= early and not process.has_importance:  # a rising pace tells nothing
+        power *= 1 + (threshold - levels[-1]) / (2 * late)
+    if power < -1000:
+        raise ValueError(
+            f"the threshold {threshold} is out of reach, or too rare for so few paths: after "
+            f"{len(levels)} levels they are only at {levels[-1]:.6g}. Check the threshold against "
+            f"the range of the score. If it can be reached, {remedy}"
+        )
 
 
 def _extended(ladder: Ladder, process: Process) -> Ladder:

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from rarebench.engine.processes import fastest_process
-from rarebench.methods.fixed_effort import fixed_effort
+from rarebench.methods.fixed_effort import FixedEffort
 from rarebench.methods.levels import level_chooser
 from rarebench.methods.outcome import Estimator
+from rarebench.methods.stages import stage_rule
 from rarebench.models.kinds import Function, Model
 
 
@@ -20,10 +21,13 @@ def splitting(
     pilot: int | None = None,
     success: float = 0.6,
     entrances: bool = False,
+    fixed_successes: bool = False,
+    max_trials: int | None = None,
 ) -> Estimator:
     """Paths that reach a level are copied to try for the next."""
     process = fastest_process(model, importance)
     chooser = level_chooser(process, levels, pilot, success)
-    return fixed_effort(
-        process, lambda k, passed: np.zeros(len(passed)), chooser, resampling, entrances
+    stage = stage_rule(fixed_successes, max_trials, resampling)
+    return FixedEffort(
+        process, lambda _, k, passed: np.zeros(len(passed)), chooser, resampling, entrances, stage
     )

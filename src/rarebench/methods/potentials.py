@@ -1,0 +1,120 @@
+"""Potentials for selection in time: a user's, or one that a pilot learns."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rarebench.engine.particles import Particles
+from rarebench.engine.process import Measure, Process
+from rarebench.engine.run import Run
+from rarebench.engine.weights import log_sums_by, shares
+from rarebench.methods.interacting import LogPsi
+from rarebench.methods.levels import level_chooser
+from rarebench.methods.survey import survey, survey_size
+from rarebench.models.kinds import Function
+
+PER_BIN = 20  # the pilot's paths between two levels
+
+Schedule = Callable[[int], Sequence[int]]  # the selections, given the usual steps between levels
+
+
+class Learned(NamedTuple):
+    log_psi: LogPsi
+    selections: Sequence[int]
+    stalled_at: float | None
+
+
+class Curve(NamedTuple):
+    """The log of a chance, by height."""
+
+    heights: np.ndarray
+    values: np.ndarray
+
+    def __call__(self, heights: np.ndarray) -> np.ndarray:
+        return np.interp(heights, self.heights, self.values)
+
+
+def checked_log_potential(process: Process, log_potential: Function) -> Measure:
+    demand = "finite, or −inf where the event can no longer happen"
+    return process.checked("log_potential", log_potential, lambda v: v < math.inf, demand)
+
+
+def learned_potential(
+    process: Process, pilot: int | None, success: float
+) -> Callable[[Run, int, Schedule], Learned]:
+    """With a horizon, ψ is the chance of finishing from this height and time, and without one, from
+    this height."""
+    choose_levels = level_chooser(process, "adaptive", pilot, success)
+    payoff = process.model.payoff
+    payoff_of = None if payoff is None else process.measure("payoff", payoff)
+
+    def learn(run: Run, n: int, schedule: Schedule) -> Learned:
+        levels, stalled_at = choose_levels(run, n)
+        seen = survey(run, process, levels, survey_size(0, pilot))
+        selections = schedule(math.ceil(seen.passage))
+        if not process.has_importance and levels:
+            levels = [*levels, process.model.threshold]
+        values = seen.log_probabilities[-1] - seen.log_probabilities[: len(levels) or 1]
+        rarity = Curve(np.array(levels or [0]), values)
+        chances = {}
+        if process.steps and payoff is None and len(levels) > 1:
+            chances = _log_chances(run, process, rarity, selections)
+
+        def log_psi(particles: Particles, log_weights: np.ndarray) -> np.ndarray:
+            values = chances.get(particles.clock[0], rarity)(_heights(process, particles))
+            return values + _log_promise(payoff_of(particles), log_weights) if payoff_of else values
+
+        return Learned(log_psi, selections, stalled_at)
+
+    return learn
+
+
+def _log_chances(
+    run: Run, process: Process, rarity: Curve, selections: Sequence[int]
+) -> dict[float, Curve]:
+    """A pilot keeps every level's bin full. Going back over its moves, the chance from a bin is the
+    mean of the chances from where its paths went."""
+    size, moves = PER_BIN * len(rarity.heights), []
+    particles = process.start(size, run.rng)
+    run.advance(process, particles, until=selections[0])
+    heights = _heights(process, particles)
+    for clock, until in zip(selections, [*selections[1:], math.inf], strict=True):
+        if not len(alive := np.flatnonzero(particles.running)):
+            break
+        bins = np.searchsorted(rarity.heights, heights[alive])
+        chosen = run.select(-np.log(np.bincount(bins)[bins]), size, "systematic")
+        particles, before = particles[alive[chosen]], heights[alive[chosen]]
+        run.advance(process, particles, until=until)
+        heights = _heights(process, particles)
+        moves.append((clock, bins[chosen], before, heights, particles.running, particles.hit))
+
+    chances: dict[float, Curve] = {}
+    later = None
+    for clock, bins, before, after, running, hit in reversed(moves):
+        onward = later(after) if later else -math.inf
+        log_sums = log_sums_by(bins, np.where(hit, 0, np.where(running, onward, -math.inf)))
+        if len(known := np.flatnonzero(log_sums > -math.inf)):
+            counts = np.bincount(bins)[known]
+            knots = np.bincount(bins, before)[known] / counts
+            seen = Curve(knots, np.maximum.accumulate(log_sums[known] - np.log(counts)))
+            later = chances[clock] = _continued(seen, rarity)
+    return chances
+
+
+def _continued(seen: Curve, rarity: Curve) -> Curve:
+    """Beyond the heights from which a path was seen to finish, the chance goes as the rarity."""
+    heights = np.union1d(seen.heights, rarity.heights)
+    within = heights.clip(seen.heights[0], seen.heights[-1])
+    return Curve(heights, np.minimum(seen(within) + rarity(heights) - rarity(within), 0))
+
+
+def _heights(process: Process, particles: Particles) -> np.ndarray:
+    return np.fmin(np.fmax(process.height_of(particles), -1e100), 1e100)
+
+
+def _log_promise(payoffs: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
+    """The payoff so far stands for that to come. A path that has none yet keeps a chance."""
+    payoffs = np.where(np.isfinite(payoffs), np.maximum(payoffs, 0), 0)
+    return np.log(payoffs + (shares(log_weights) @ payoffs / 10 or 1))
