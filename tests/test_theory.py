@@ -308,21 +308,28 @@ def test_options_without_a_theory_are_refused(method, options, reason):
         theory.relative_variance(brownian_bridge(2), method, **options)
 
 
+def splitting_variance(model):
+    return theory.relative_variance(model, "splitting")
+
+
+def test_the_last_level_need_meet_the_threshold_only_to_rounding():
+    exact = splitting_at([0.1, 0.2, 0.3])
+    assert splitting_at([0.1, 0.2, 0.1 + 0.2]) == splitting_at([0.1, 0.2, 0.3 - 1e-16]) == exact
+
+
+def splitting_at(levels):
+    return theory.relative_variance(brownian_bridge(0.3), "splitting", levels=levels)
+
+
+ASKS = (splitting_variance, theory.best_alpha, theory.optimal_variance, theory.ideal_variance)
+
+
 @pytest.mark.parametrize(
-    "ask",
+    ("ask", "model", "reason"),
     [
-        lambda model: theory.relative_variance(model, "splitting"),
-        theory.best_alpha,
-        theory.optimal_variance,
-        theory.ideal_variance,
-    ],
-)
-@pytest.mark.parametrize(
-    ("model", "reason"),
-    [
-        (euler_bridge(2), 'monitor="continuous"'),
-        (euler_bridge(2, monitor="final"), 'monitor="final"'),
-        (gaussian_walk(15), "gaussian_walk has no"),
+        *((ask, euler_bridge(2), 'monitor="continuous"') for ask in ASKS[2:]),
+        *((ask, euler_bridge(2, monitor="final"), 'monitor="final"') for ask in ASKS),
+        *((ask, gaussian_walk(15), "gaussian_walk has no") for ask in (*ASKS[:2], ASKS[3])),
     ],
 )
 def test_models_without_a_variance_theory_are_refused(ask, model, reason):

@@ -29,7 +29,7 @@ def splitting(S: np.ndarray) -> np.ndarray:
 def optimal(S: np.ndarray) -> np.ndarray:
     """E[ψ_{k−1}]² / P², where ψ_{k−1}² = E[u_k² | T_{k−1}]."""
     B = S[-1]
-    return 4 * B**2 - 2 * _passage(0.0, S[:-1], _decay(S) / 2)
+    return 4 * B**2 - 2 * _passage(0.0, S[:-1], decay(S[:-1], S[1:], B) / 2)
 
 
 def i2s(S: np.ndarray, alpha: float) -> np.ndarray:
@@ -48,13 +48,13 @@ def i2s(S: np.ndarray, alpha: float) -> np.ndarray:
     log_t = -np.logaddexp(0, -v)
     log_a = np.outer(log_t, [-alpha, alpha])
     log_products = log_a
-    for k, decay in enumerate(_decay(S)[1:], start=1):
+    for k, mu in enumerate(decay(S[1:-1], S[2:], S[-1]), start=1):
         if k > 1:
             before = CubicSpline(v, log_products)
             log_products = log_a + _look_back(before, v, S[k - 1], S[k], abs(alpha) * k)
         log_density = -v / 2 - S[k] ** 2 * np.cosh(v)  # of the log odds of T_k
         log_ratios[k] += _log_mean(log_products[:, 0], log_density)
-        log_ratios[k] += _log_mean(log_products[:, 1], log_density - decay * np.exp(v))
+        log_ratios[k] += _log_mean(log_products[:, 1], log_density - mu * np.exp(v))
         if log_ratios[k] > OVERFLOW:
             break  # the sum is already infinite
     return log_ratios
@@ -65,10 +65,9 @@ def _passage(x: np.ndarray | float, level: np.ndarray, rate: np.ndarray) -> np.n
     return rate + (level - x) * (level + np.sqrt(level**2 + 2 * rate))
 
 
-def _decay(S: np.ndarray) -> np.ndarray:
-    """μ_k in E[u_{k+1}² | T_k] = exp(−μ_k r), from k = 0."""
-    B = S[-1]
-    return _passage(S[:-1], S[1:], 4 * B * (B - S[1:]))
+def decay(x: np.ndarray, level: np.ndarray, B: float) -> np.ndarray:
+    """μ in E[u² at the level | x at r] = exp(−μ r)."""
+    return _passage(x, level, 4 * B * (B - level))
 
 
 def _log_odds(S: np.ndarray, alpha: float) -> np.ndarray:

@@ -6,8 +6,8 @@ import numpy as np
 
 from rarebench.models.kinds import Diffusion
 from rarebench.theory import bridge_passages as passages
-
-MOST_LEVELS = 10**6
+from rarebench.theory import climbing
+from rarebench.theory.climbing import MOST_LEVELS, total_variance
 
 
 def log_probability(model: Diffusion) -> float:
@@ -30,20 +30,24 @@ def equal_levels(model: Diffusion, success: float) -> np.ndarray:
 
 
 def adaptive_levels(model: Diffusion, success: float) -> np.ndarray:
+    if model.monitor == "discrete":
+        return climbing.adaptive_levels(model, _euler(model), success)
     levels = np.sqrt(np.arange(1, _count(model, success)) * -math.log(success) / 2)
     return np.append(levels[levels < model.threshold], model.threshold)
 
 
 def i2s_variance(model: Diffusion, levels: np.ndarray, alpha: float) -> float:
-    return _variance(passages.i2s(_climbed(model, levels), alpha))
+    if model.monitor == "discrete":
+        return climbing.i2s_variance(model, _euler(model), levels, alpha)
+    return total_variance(passages.i2s(_climbed(model, levels), alpha))
 
 
 def optimal_variance(model: Diffusion, levels: np.ndarray) -> float:
-    return _variance(passages.optimal(_climbed(model, levels)))
+    return total_variance(passages.optimal(_climbed(model, levels)))
 
 
 def ideal_variance(model: Diffusion, levels: np.ndarray) -> float:
-    return _variance(passages.ideal(_climbed(model, levels)))
+    return total_variance(passages.ideal(_climbed(model, levels)))
 
 
 def _count(model: Diffusion, success: float) -> int:
@@ -59,11 +63,23 @@ def _climbed(model: Diffusion, levels: np.ndarray) -> np.ndarray:
     """0 and the levels above it. All particles pass the others at time 0, with no variance."""
     if model.monitor != "continuous":
         raise ValueError(
-            f'the variance is known for the bridge with monitor="continuous", not "{model.monitor}"'
+            f'this variance is known for a bridge with monitor="continuous", not "{model.monitor}"'
         )
     return np.append(0.0, levels[levels > 0])
 
 
-def _variance(log_ratios: np.ndarray) -> float:
-    with np.errstate(over="ignore"):
-        return float(np.expm1(log_ratios).sum())
+def _euler(model: Diffusion) -> climbing.Climb:
+    from rarebench.theory.euler_horizon import Horizon
+
+    barrier = max(model.threshold, 0)
+    return Horizon(
+        drift=lambda x, t: -x / (1 - t),
+        autonomous=False,
+        sigma=1.0,
+        dt=model.dt,
+        steps=round(1 / model.dt),
+        start=0.0,
+        threshold=model.threshold,
+        floor=-2.7 - 4 * math.sqrt(model.dt),  # a share exp(−2 floor²) of the paths fall so far
+        push=4 * barrier,
+    )
