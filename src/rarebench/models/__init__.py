@@ -7,11 +7,12 @@ from rarebench.models.diffusions import (
     ornstein_uhlenbeck_escape,
 )
 from rarebench.models.queues import mm1_queue, tandem_queue
-from rarebench.models.walks import gaussian_walk
+from rarebench.models.walks import exponential_walk, gaussian_walk
 
 __all__ = [
     "brownian_bridge",
     "double_well",
+    "exponential_walk",
     "gaussian_walk",
     "mm1_queue",
     "ornstein_uhlenbeck",

@@ -10,13 +10,14 @@ from rarebench.models.diffusions import (
 )
 from rarebench.models.kinds import Model
 from rarebench.models.queues import mm1_queue, tandem_queue
-from rarebench.models.walks import gaussian_walk
+from rarebench.models.walks import exponential_walk, gaussian_walk
 
 CATALOGUE: dict[str, Callable[..., Model]] = {
     make.__name__: make
     for make in (
         brownian_bridge,
         gaussian_walk,
+        exponential_walk,
         ornstein_uhlenbeck,
         ornstein_uhlenbeck_escape,
         double_well,
