@@ -58,14 +58,14 @@ def interact(
         # Once the hits outweigh all that goes on, plain paths are precise enough for the rest.
         if log_sum(weights) <= max(log_hit, HOPELESS):
             break
-        log_g = weights + log_psi(particles, weights)
+        log_g = weights + (promise := log_psi(particles, weights))
         if log_g.max() == -math.inf:
             break
         if until == 0 and np.ptp(log_g) == 0:
             continue
         if least_effective < math.inf and effective_size(log_g) >= least_effective:
             continue
-        chosen, count = run.select(log_g, n, resampling), count + 1
+        chosen, count = _select(run, log_g, promise, n, resampling), count + 1
         particles, ancestors = particles[chosen], ancestors[chosen]
         log_w = log_w[chosen] - log_g[chosen] + (log_sum(log_g) - math.log(n))
     advance(math.inf)
@@ -74,6 +74,14 @@ def interact(
     drifts = count if resampling == "multinomial" and len(hits) == 1 else 0
     interval = intervals.by_family(by_ancestor, np.concatenate([[], *hits]), drifts)
     return Outcome(log_sum(by_ancestor), interval)
+
+
+def _select(run: Run, log_g: np.ndarray, promise: np.ndarray, n: int, scheme: str) -> np.ndarray:
+    """In order of promise, systematic selection trades a path only for one that is as good."""
+    if scheme != "systematic":
+        return run.select(log_g, n, scheme)
+    order = np.argsort(promise)
+    return order[run.select(log_g[order], n, scheme)]
 
 
 def regular(process: Process, every: int) -> range:
