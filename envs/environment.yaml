@@ -10,6 +10,7 @@ channels:
 dependencies:
   - python>=3.11
   - pip
+  - cloudpickle>=3
   - jsonschema
   - llvmlite
   - matplotlib-base

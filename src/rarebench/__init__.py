@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from rarebench.critical import trajectories
     from rarebench.estimation import estimate
     from rarebench.lifetime import mean_time_to_failure
-    from rarebench.models.kinds import Chain, Diffusion
+    from rarebench.models.kinds import Chain, Diffusion, Simulator
     from rarebench.simulation import simulate
     from rarebench.summary import summarize
 
@@ -16,6 +16,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Chain",
     "Diffusion",
+    "Simulator",
     "estimate",
     "mean_time_to_failure",
     "models",
@@ -28,6 +29,7 @@ __all__ = [
 _HOMES = {
     "Chain": "models.kinds",
     "Diffusion": "models.kinds",
+    "Simulator": "models.kinds",
     "estimate": "estimation",
     "mean_time_to_failure": "lifetime",
     "simulate": "simulation",

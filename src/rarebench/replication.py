@@ -30,6 +30,7 @@ def replicate_all(
     workers = min(threads, len(indices), at_once)
 
     def timed(run: Run) -> Replicate:
+        team.join()
         began = time.perf_counter()
         outcome = estimator(run, n)
         return Replicate(outcome, run.cost, time.perf_counter() - began)
@@ -44,7 +45,7 @@ def replicate_all(
         miniters=0,
         smoothing=0,
     )
-    with bar, Pool(workers) as pool, Team(1 if workers == threads else threads) as team:
+    with bar, Pool(workers) as pool, Team(threads, runs=workers) as team:
         runs = (Run(seed, index, team) for index in indices)
         jobs = ((run, pool.submit(timed, run)) for run in runs)
         queue = deque(itertools.islice(jobs, 8 * workers))

@@ -19,7 +19,7 @@ def simulate(
     """n independent paths: `state` and `score` over `time`, and whether each one `hit` the event.
 
     A path is NaN after its end: the event, the stop set or the horizon. `steps` cuts the paths
-    short, and is 100,000 by default for a model with no horizon.
+    short, and is 100,000 by default for a model with no horizon. A `Simulator` has no `state`.
     """
     check_model(model)
     n, process = checks.whole("n", n), stepping_process(model)
@@ -47,5 +47,7 @@ def simulate(
         "score": (("path", "time"), paths[..., 0]),
         "hit": ("path", particles.hit),
     }
+    if not model.dimension:
+        del variables["state"]
     coords = {"path": range(n), "time": np.arange(len(frames)) * process.tick}
     return xr.Dataset(variables, coords, {"seed": str(seed), "threshold": model.threshold})

@@ -2,10 +2,14 @@
 
 from contextlib import suppress
 from pathlib import Path
+from weakref import WeakKeyDictionary
 
 import psutil
 
 from rarebench.models.kinds import Model
+
+# The size of a simulator's frozen state, as its process has found it.
+STATE_BYTES: WeakKeyDictionary[Model, int] = WeakKeyDictionary()
 
 
 def free_bytes() -> int:
@@ -31,7 +35,8 @@ def _control_group_limits() -> list[Path]:
 
 def of_particles(n: int, model: Model) -> int:
     """The most that a method holds at once: particles, their copies, weights and indices."""
-    return n * (160 + 24 * model.dimension)
+    frozen = 400 + 3 * STATE_BYTES[model] if model in STATE_BYTES else 0
+    return n * (160 + 24 * model.dimension + frozen)
 
 
 def require(size: float, what: str, remedy: str) -> int:

@@ -3,12 +3,15 @@
 from rarebench.engine.bridge import BridgePassages, BridgeSteps
 from rarebench.engine.compiled import Compiled
 from rarebench.engine.process import Process
-from rarebench.models.kinds import Function, Model
+from rarebench.engine.simulated import Simulated
+from rarebench.models.kinds import Function, Model, Simulator
 
 
 def stepping_process(
     model: Model, importance: Function | None = None, tallying: bool = False
 ) -> Process:
+    if isinstance(model, Simulator):
+        return Simulated(model, importance, tallying)
     if is_exact_bridge(model):
         return BridgeSteps(model, importance)
     return Compiled(model, importance, tallying)

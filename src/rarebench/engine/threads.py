@@ -10,8 +10,11 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from rarebench.engine.workers import Workers
+
 Result = TypeVar("Result")
 SMALLEST_SHARE = 2**10  # fewer particles are not worth waking a thread for
+_this_thread = threading.local()
 
 
 def available_threads() -> int:
@@ -52,12 +55,24 @@ class Pool(Executor):
 
 
 class Team:
-    """Leaving the `with` block, for Ctrl-C or any other reason, stops the compiled loops."""
+    """Leaving the `with` block, for Ctrl-C or any other reason, stops all loops and workers.
 
-    def __init__(self, threads: int) -> None:
+    `runs` runs share the team at once. If they take all the threads, each works on its own.
+    """
+
+    def __init__(self, threads: int, runs: int = 1) -> None:
         self.cancelled = np.zeros(1, bool)  # an array, which compiled code can watch
-        self._threads = threads
+        self._threads = 1 if runs == threads else threads
         self._pool = Pool(threads)
+        self.workers = Workers(threads, runs, self._pool, self.cancelled)
+
+    @staticmethod
+    def current() -> "Team":
+        """The team that this thread has joined, or a team of one."""
+        return getattr(_this_thread, "team", None) or Team(1)
+
+    def join(self) -> None:
+        _this_thread.team = self
 
     def __enter__(self) -> Self:
         return self
@@ -65,6 +80,7 @@ class Team:
     def __exit__(self, *_: Any) -> None:
         self.cancelled[0] = True
         self._pool.shutdown()
+        self.workers.close()
 
     def share(self, n: int, most: int) -> int:
         """How many of n particles each task should take."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -36,19 +36,21 @@ class Model:
     payoff: Function | None = None
     # No argument, so a copy changed by `dataclasses.replace` loses the original's exact answer.
     _origin: Origin | None = field(default=None, init=False, repr=False)
+    _arguments: ClassVar[str] = "x, t"  # of score, stop and payoff
 
     def __post_init__(self) -> None:
-        self._set(
-            start=checked_start(self.start),
-            max_steps=checks.whole("max_steps", self.max_steps),
-        )
+        self._check_start()
+        self._set(max_steps=checks.whole("max_steps", self.max_steps))
         if self.payoff is None or self.threshold != -np.inf:
             self._set(threshold=checks.number("threshold", self.threshold))
-        checks.function("score", self.score, "x, t")
+        checks.function("score", self.score, self._arguments)
         for name in ("stop", "payoff"):
             if getattr(self, name) is not None:
-                checks.function(name, getattr(self, name), "x, t")
+                checks.function(name, getattr(self, name), self._arguments)
         self._check_ending()
+
+    def _check_start(self) -> None:
+        self._set(start=checked_start(self.start))
 
     def _check_ending(self) -> None:
         if self.horizon == np.inf:
@@ -129,7 +131,34 @@ class Chain(Model):
             self._set(horizon=checks.whole("horizon", self.horizon))
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Simulator(Model):
+    """The Markov chain state ← step(state, rng) from start(rng), on any Python state.
+
+    It is never compiled. `step` returns the next state, and may mutate its argument; `rng` is a
+    NumPy Generator. `score`, `stop` and `payoff` take the state alone. States are copied by
+    pickling. `horizon`, `monitor` and `max_steps` are those of a `Chain`.
+    """
+
+    step: Function
+    _arguments: ClassVar[str] = "state"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.function("step", self.step, "state, rng")
+        checks.one_of("monitor for a simulator", self.monitor, ("discrete", "final", "steady"))
+        if self.horizon is not None:
+            self._set(horizon=checks.whole("horizon", self.horizon))
+
+    def _check_start(self) -> None:
+        checks.function("start", self.start, "rng")
+
+    @property
+    def dimension(self) -> int:
+        return 0  # its state has no coordinates
+
+
 def check_model(model: Any) -> None:
     if not isinstance(model, Model):
         hint = "; call that function to make one" if callable(model) else ""
-        raise TypeError(f"model must be a Diffusion or a Chain, not {model!r}{hint}")
+        raise TypeError(f"model must be a Diffusion, a Chain or a Simulator, not {model!r}{hint}")
