@@ -15,7 +15,7 @@ from rarebench.methods.levels import level_chooser
 from rarebench.methods.survey import survey, survey_size
 from rarebench.models.kinds import Function
 
-PER_BIN = 20  # the pilot's paths between two levels
+PER_BIN = 40  # the pilot's paths between two levels
 
 Schedule = Callable[[int], Sequence[int]]  # the selections, given the usual steps between levels
 
@@ -96,18 +96,28 @@ def _log_chances(
         onward = later(after) if later else -math.inf
         log_sums = log_sums_by(bins, np.where(hit, 0, np.where(running, onward, -math.inf)))
         if len(known := np.flatnonzero(log_sums > -math.inf)):
-            counts = np.bincount(bins)[known]
-            knots = np.bincount(bins, before)[known] / counts
-            seen = Curve(knots, np.maximum.accumulate(log_sums[known] - np.log(counts)))
-            later = chances[clock] = _continued(seen, rarity)
+            counts = np.bincount(bins)
+            knots = np.bincount(bins, before) / np.maximum(counts, 1)
+            log_means = log_sums[known] - np.log(counts[known])
+            seen = Curve(knots[known], np.maximum.accumulate(log_means))
+            later = chances[clock] = _continued(seen, rarity, knots[bins.min()])
     return chances
 
 
-def _continued(seen: Curve, rarity: Curve) -> Curve:
-    """Beyond the heights from which a path was seen to finish, the chance goes as the rarity."""
-    heights = np.union1d(seen.heights, rarity.heights)
-    within = heights.clip(seen.heights[0], seen.heights[-1])
-    return Curve(heights, np.minimum(seen(within) + rarity(heights) - rarity(within), 0))
+def _continued(seen: Curve, rarity: Curve, lowest: float) -> Curve:
+    """Under the heights from which a path was seen to finish, the log chance falls in a line. It is
+    seldom convex there, so the line errs on the safe side. Above them it rises as the rarity."""
+    first, last = seen.heights[0], seen.heights[-1]
+    edge = min(first, rarity.heights[-min(4, len(rarity.heights))])
+    slope = (rarity.values[-1] - rarity(edge)) / (rarity.heights[-1] - edge)
+    if last > first:
+        slope = max(slope, np.ptp(seen.values) / (last - first))
+    above = rarity.heights[rarity.heights > last]
+    rises = np.minimum(seen.values[-1] + rarity(above) - rarity(last), 0)
+    return Curve(
+        np.r_[lowest, seen.heights, above],
+        np.r_[seen.values[0] - slope * (first - lowest), seen.values, rises],
+    )
 
 
 def _heights(process: Process, particles: Particles) -> np.ndarray:
