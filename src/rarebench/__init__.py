@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rarebench import models, theory
+    from rarebench import models, plot, theory
     from rarebench.critical import trajectories
     from rarebench.estimation import estimate
     from rarebench.lifetime import mean_time_to_failure
@@ -20,6 +20,7 @@ __all__ = [
     "estimate",
     "mean_time_to_failure",
     "models",
+    "plot",
     "simulate",
     "summarize",
     "theory",
