@@ -18,7 +18,8 @@ from rarebench import __version__
 ADVICE = {
     "extinct": "no path reached the threshold",
     "few_ancestors": "too few paths carry the estimate to trust its interval: raise --n",
-    "uneven_weights": "a few weights carry the estimate, so it is likely too low: lower alpha",
+    "uneven_weights": "a few weights carry the estimate, so it is likely too low: raise --n, or "
+    "flatten the potential",
     "exploded": "the trials multiplied past max_growth, and were stopped: lower factor",
     "few_runs": "too few runs carry the mean to trust its interval: raise --n or --replicates",
 }
@@ -100,7 +101,8 @@ def _list(_: argparse.Namespace) -> None:
 
 
 def _describe(name: str, function: Callable[..., Any], skip: int) -> None:
-    print(f"  {name:19}{str(inspect.getdoc(function)).splitlines()[0]}")
+    gap = f"\n{'':21}" if len(name) > 18 else ""
+    print(f"  {name:19}{gap}{str(inspect.getdoc(function)).splitlines()[0]}")
     if keys := list(inspect.signature(function).parameters.values())[skip:]:
         settings = (
             key.name + ("" if key.default is key.empty else f"={key.default}") for key in keys

@@ -19,7 +19,7 @@ from rarebench.engine.faults import explain_fault
 from rarebench.engine.lanes import advance_lanes, trace_lanes
 from rarebench.engine.particles import CLOCK, ENDED, FATE, FAULTY, PEAK, RUNNING, STATE, Particles
 from rarebench.engine.process import Measure, Process
-from rarebench.engine.stepping import state_of, stepping_kernel
+from rarebench.engine.stepping import finite_height, state_of, stepping_kernel
 from rarebench.engine.streams import Stream
 from rarebench.engine.threads import Pool, Team
 from rarebench.models.kinds import Function, Model
@@ -148,7 +148,7 @@ class Compiled(Process):
             score, sound = select(sound, score, -math.inf), cast(True, BOOL)
         if self.model.monitor == "final" or self.tallying:
             hit = cast(False, BOOL)
-        height = cast(self.importance(x, 0.0)) if self.importance else score
+        height = finite_height(cast(self.importance(x, 0.0))) if self.importance else score
         fate = select(sound & (height == height), select(hit, ENDED, RUNNING), FAULTY)
         return compile_kernel({PEAK: select(hit, math.inf, height), FATE: fate})
 

@@ -10,6 +10,7 @@ import numpy as np
 CLOCK, PEAK, FATE, STATE = range(4)
 # The values of FATE.
 RUNNING, ENDED, FAULTY, ENDLESS = range(4)
+HIGHEST = 1e300  # of the peaks that do not stand for the event
 
 
 @dataclass(frozen=True)

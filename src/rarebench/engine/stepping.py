@@ -18,7 +18,17 @@ from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, param
 from rarebench.engine.compiler.writer import LIVE
 from rarebench.engine.crossing import highest_score
 from rarebench.engine.lanes import COUNTER, LIMITS, MOST_STEPS
-from rarebench.engine.particles import CLOCK, ENDED, ENDLESS, FATE, FAULTY, PEAK, RUNNING, STATE
+from rarebench.engine.particles import (
+    CLOCK,
+    ENDED,
+    ENDLESS,
+    FATE,
+    FAULTY,
+    HIGHEST,
+    PEAK,
+    RUNNING,
+    STATE,
+)
 from rarebench.engine.process import FLOOR, LEVEL, UNTIL
 from rarebench.engine.streams import Stream
 from rarebench.models.kinds import Model
@@ -100,7 +110,7 @@ def _step(process: "Compiled", path: Path, stream: Stream) -> Path:
     stop = cast(stop, BOOL)
     height = score
     if importance:
-        height = cast(importance(*after))
+        height = finite_height(cast(importance(*after)))
         sound &= (height == height) | stop  # it need not be defined in the stop set
 
     if process.tallying:
@@ -121,6 +131,11 @@ def _step(process: "Compiled", path: Path, stream: Stream) -> Path:
         faulty=path.faulty | path.live ^ sound,
         live=live,
     )
+
+
+def finite_height(importance: Expr) -> Expr:
+    """An infinite peak would stand for the event."""
+    return select(importance > HIGHEST, HIGHEST, importance)
 
 
 def _higher(a: Expr, b: Any) -> Expr:

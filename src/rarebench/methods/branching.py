@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from rarebench import checks
 from rarebench.engine.processes import fastest_process, stepping_process
 from rarebench.methods import trees
+from rarebench.methods.factors import checked_rules
 from rarebench.methods.levels import fixed_count, level_chooser
 from rarebench.methods.outcome import Estimator
 from rarebench.models.kinds import Function, Model
@@ -30,5 +31,5 @@ def branching(
     else:
         process, slack = stepping_process(model, importance), checks.whole("truncate", truncate)
     chooser = level_chooser(process, levels, pilot, success)
-    rules = trees.checked_rules(factor, slack, max_growth, fixed_count(process, levels))
+    rules = checked_rules(factor, slack, max_growth, fixed_count(process, levels))
     return trees.transient(process, chooser, pilot, rules)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from rarebench.engine.processes import stepping_process
 from rarebench.methods import trees
+from rarebench.methods.factors import checked_rules
 from rarebench.methods.levels import fixed_count, level_chooser
 from rarebench.methods.outcome import Estimator
 from rarebench.methods.steady import long_run
@@ -24,7 +25,7 @@ def restart(
     """Each up-crossing starts retrials, which end when they fall back."""
     process = stepping_process(model, importance, tallying=model.monitor == "steady")
     chooser = level_chooser(process, levels, pilot, success)
-    rules = trees.checked_rules(factor, 0, max_growth, fixed_count(process, levels))
+    rules = checked_rules(factor, 0, max_growth, fixed_count(process, levels))
     if process.tallying:
         return long_run(
             process,
