@@ -1,5 +1,8 @@
 """What the figures of `rb.plot` draw, read back from their axes."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 import xarray as xr
@@ -118,6 +121,13 @@ def test_the_wrong_input_is_named(paths, runs):
     for coordinate in (2, -1, (0, 2), (0, 1, 0), "x", 0.5):
         with pytest.raises((TypeError, ValueError), match="coordinate must"):
             rb.plot.trajectories(paths, coordinate)
+
+
+def test_the_page_on_figures(tmp_path, monkeypatch):
+    page = (Path(__file__).parents[1] / "docs" / "plots.md").read_text("utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), {})
+    assert {path.name for path in tmp_path.iterdir()} == {"paths.pdf", "entrances.png"}
 
 
 @settings(max_examples=100, derandomize=True, deadline=None, database=None)

@@ -39,16 +39,20 @@ def trajectories(paths: xr.Dataset, coordinate: samples.Coordinate = None) -> Fi
         _paths(panels[0, 0], paths, shown, weights, hit)
         if has_law:
             _hitting_law(panels[0, 1], times, weights[counted])
-        if "weight" in paths:
-            title = (
-                f"{count} weighted paths, worth {samples.effective_size(weights):.0f} equal ones"
-            )
-        else:
-            title = f"{hit.sum()} of {count} paths hit the event"
+        title = _title(paths, hit)
         if len(times) and not has_law:
-            title += f", at time {times[0]:g}"
+            title += f"; the hitting time is {times[0]:g}"
         figure.suptitle(title, fontsize="medium")
     return figure
+
+
+def _title(paths: xr.Dataset, hit: np.ndarray) -> str:
+    if "weight" not in paths:
+        return f"{hit.sum()} of {len(hit)} paths hit the event"
+    title = f"{len(hit)} weighted paths"
+    if "effective_ancestors" in paths:  # paths that share their past say less than their number
+        title += f" from {paths['effective_ancestors'].item():.0f} effective ancestors"
+    return title
 
 
 def _hitting_times(paths: xr.Dataset) -> np.ndarray:
@@ -78,14 +82,9 @@ def _paths(
     keys = []
     if not hit.all():
         keys += [Line2D([], [], color=HIT, label="hit"), Line2D([], [], color=MISS, label="miss")]
-    if (
-        not is_plane
-        and np.array_equal(true_y, score, equal_nan=True)
-        and "threshold" in paths.attrs
-    ):
-        keys.append(
-            axes.axhline(paths.attrs["threshold"], color=MARK, linestyle="--", label="threshold")
-        )
+    threshold = paths.attrs.get("threshold", np.nan)
+    if np.isfinite(threshold) and not is_plane and np.array_equal(true_y, score, equal_nan=True):
+        keys.append(axes.axhline(threshold, color=MARK, linestyle="--", label="threshold"))
     elif len(hits := np.flatnonzero(hit[drawn])):
         ends = score.shape[1] - 1 - np.argmax(~np.isnan(score[hits, ::-1]), axis=1)
         keys += axes.plot(x[hits, ends], y[hits, ends], ".", color=MARK, zorder=4, label="event")
