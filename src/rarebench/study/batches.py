@@ -8,6 +8,9 @@ from rarebench.models.kinds import Chain, Diffusion, Model
 from rarebench.study.fingerprints import cell_keys, digest
 from rarebench.study.grid import Cell, Study
 
+IN_TIME = ("ips", "sis", "weighted_ensemble")  # most of their time goes on selection
+BY_PASSAGES = ("auto", "crude", "splitting", "i2s", "ips", "branching")
+
 
 class Piece(NamedTuple):
     cell: Cell
@@ -44,11 +47,13 @@ def _pieces(study: Study, job_seconds: float) -> Iterator[tuple[Piece, float]]:
 
 def _guess_seconds(model: Model, cell: Cell) -> float:
     """The rough time of one run. A bad guess makes jobs uneven, and changes no result."""
-    stages = 1 if cell.method.name == "crude" else 40
-    if cell.model.settings.get("scheme") == "exact":
-        path = 50e-9
-    else:
-        steps = model.horizon / getattr(model, "dt", 1) if model.horizon else 1000
-        step = 2e-9 * model.dimension if isinstance(model, Chain | Diffusion) else 2e-6
-        path = 50e-9 + step * steps / (1 if stages == 1 else 4)
+    method = cell.method.name
+    steps = model.horizon / getattr(model, "dt", 1) if model.horizon else 500
+    step = 2e-9 * model.dimension if isinstance(model, Chain | Diffusion) else 3e-6
+    if method in IN_TIME and not cell.method.settings.get("levels"):
+        return 5e-3 + cell.n * (1e-7 * min(steps, 500) + 2 * step * steps)
+    if cell.model.settings.get("scheme") == "exact" and method in BY_PASSAGES:
+        steps = 0
+    stages = {"crude": 1, "importance_sampling": 20}.get(method, 40)
+    path = 50e-9 + step * steps / (1 if stages == 1 else 4)
     return 5e-4 + stages * (80e-6 + cell.n * path)
