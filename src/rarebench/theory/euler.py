@@ -4,6 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import cache
 from itertools import pairwise
 
 import numpy as np
@@ -15,6 +16,8 @@ PANEL, NODES = 4.0, 10  # a Gauss–Legendre panel's width, in a step's sigmas, 
 SPREAD = 7.0  # a step strays this many sigmas from where the event leads it
 KNOTS = 32  # levels whose chances are computed, so that those of others can be interpolated
 MOST_NODES = 20_000
+
+_rule = cache(roots_legendre)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,16 +62,22 @@ class EulerClimb(Climb):
 
     def nodes(self, edges: Iterable[float]) -> tuple[np.ndarray, np.ndarray]:
         """A quadrature from the floor to the last edge, with no panel across any of them."""
-        panel = PANEL * self.sd / max(1, self.push * self.dt / self.sd / 8)
+        panel = PANEL * self.sd
         spans = list(pairwise([self.floor, *edges]))
         self.require((spans[-1][1] - self.floor) / panel * NODES + 3 * len(spans), MOST_NODES)
+        pieces = [np.linspace(a, b, math.ceil((b - a) / panel) + 1) for a, b in spans]
+        # A density is cut off steeply where its mean lies far outside the grid.
+        if self.push * self.dt > panel:
+            top = spans[-1][1]
+            cuts = min(panel, top - self.floor) * 0.5 ** np.arange(1, 8)
+            pieces += [self.floor + cuts, top - cuts]
+        steepness = max(1, self.push * self.dt / panel)
         points, weights = [], []
-        for low, high in spans:
-            panels = math.ceil((high - low) / panel)
-            width = (high - low) / panels
-            x, w = roots_legendre(math.ceil(2 + (NODES - 2) * (width / panel) ** 0.75))
-            points.append(low + width * (np.arange(panels)[:, None] + (x + 1) / 2).ravel())
-            weights.append(np.tile(w * width / 2, panels))
+        for low, high in pairwise(np.unique(np.concatenate(pieces))):
+            width = high - low
+            x, w = _rule(round(2 + (NODES - 2) * min(steepness * width / panel, 1) ** 0.8))
+            points.append(low + width * (x + 1) / 2)
+            weights.append(w * width / 2)
         return np.concatenate(points), np.concatenate(weights)
 
     def means(self, x: np.ndarray, step: int) -> np.ndarray:

@@ -41,7 +41,7 @@ class Escape(EulerClimb):
         """From each node and the start, to each node, the threshold and the floor."""
         x, weights = self.nodes(levels)
         self.require(len(x), MOST_STATES)
-        self.require(len(x) * int(x.searchsorted(self.floor + self.stride)) ** 2, 1e8)
+        self.require(len(x) * int(x.searchsorted(self.floor + self.stride)) ** 2, 5e8)
         means = self.means(x, 0)
         moves = np.full((len(means), len(x) + 2), -np.inf)
         for row, mean in zip(moves, means, strict=True):
