@@ -1,6 +1,8 @@
 """The catalogue's exact answers, against reference figures, brute force and simulation."""
 
 import math
+import re
+from pathlib import Path
 
 import mpmath
 import numpy as np
@@ -222,9 +224,23 @@ def test_a_start_in_the_rare_set_is_certain(model):
         (lambda: theory.probability(double_well(1, dt=0.5)), "unstable"),
         (lambda: theory.probability(ornstein_uhlenbeck(4, dt=1e-7)), "too large"),
         (lambda: theory.probability(escape(4, dt=1e-9)), "too large"),
+        (lambda: theory.probability(escape(1e200, monitor="continuous")), "too large"),
         (lambda: theory.probability(tandem_queue(10**6)), "too large"),
     ],
 )
 def test_bad_parameters_are_refused(make, reason):
     with pytest.raises(ValueError, match=reason):
         make()
+
+
+def test_the_manuals_table_and_example():
+    page = (Path(__file__).parents[1] / "docs/catalogue.md").read_text("utf-8")
+    rows = re.findall(r"^\| `(\w+\(.*\))` \| ([\d.e-]+) \|", page, re.MULTILINE)
+    assert {call.partition("(")[0] for call, _ in rows} <= set(CATALOGUE)
+    assert len(rows) >= 10
+    for call, printed in rows:
+        found = theory.probability(eval(call, dict(CATALOGUE)))
+        assert found == approx(float(printed), rel=5e-4, abs=0)
+    example = {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], example)
+    assert_unbiased(example["runs"], theory.probability(example["queue"]), precision=0.06)

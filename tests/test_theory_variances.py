@@ -11,6 +11,7 @@ from scipy import special, stats
 
 import rarebench as rb
 from rarebench import theory
+from rarebench.methods import default_options
 from rarebench.models import (
     brownian_bridge,
     double_well,
@@ -43,6 +44,10 @@ def ips_variance(model, log_potential, **options):
         (ornstein_uhlenbeck(2, 1, dt=0.2), "i2s", {"levels": [-1, 0.5, 0.6, 1.2, 2], "alpha": 0.6}),
         (double_well(0.5, 0.5, 2, dt=0.1), "splitting", {"levels": "equal"}),
         (euler_bridge(1.3, 0.1), "i2s", {"levels": "equal", "alpha": 0.3}),
+        (gaussian_walk(9, steps=6), "ips", {"log_potential": "optimal"}),
+        (gaussian_walk(7), "ips", {"log_potential": "exponential", "tilt": 0.7, "every": 3}),
+        (exponential_walk(4, 0.6), "ips", {"log_potential": "optimal", "times": [0, 3, 5, 10]}),
+        (brownian_bridge(2), "ips", {"log_potential": "optimal", "levels": "equal"}),
     ],
 )
 def test_the_variance_is_that_of_real_runs(model, method, options):
@@ -52,6 +57,13 @@ def test_the_variance_is_that_of_real_runs(model, method, options):
     expected = theory.relative_variance(model, method, **options)
     assert stats.sem(squares) < 0.07 * expected
     assert squares.mean() == approx(expected, abs=4 * stats.sem(squares))
+
+
+@pytest.mark.parametrize("method", ["splitting", "i2s", "ips"])
+def test_the_theory_takes_every_option_of_a_method(method):
+    given = {"levels": "equal"}
+    found = theory.relative_variance(brownian_bridge(1), method, **default_options(method) | given)
+    assert found == theory.relative_variance(brownian_bridge(1), method, **given)
 
 
 def test_tandem_variance_matches_dense_solves_of_the_models_own_steps():
@@ -178,7 +190,7 @@ def test_selection_at_chosen_times():
     walk = exponential_walk(40, 0.5)
     expected = sum(math.expm1(gap / 4) for gap in (4, 4, 2))
     assert ips_variance(walk, "optimal", every=4) == approx(expected)
-    assert ips_variance(walk, "optimal", times=[2, 6]) == approx(expected)
+    assert ips_variance(walk, "optimal", times=[0, 2, 6, 10]) == approx(expected)
     crude = theory.relative_variance(gaussian_walk(9), "crude")
     assert ips_variance(gaussian_walk(9), "chernoff", every=10) == approx(crude)
 
@@ -251,7 +263,7 @@ def test_potentials_at_levels_are_roots_of_the_next_mean_square():
         (lambda: ips_variance(gaussian_walk(9), None), "learned potential"),
         (lambda: ips_variance(gaussian_walk(9), "exponential"), "give tilt"),
         (lambda: ips_variance(gaussian_walk(9), "optimal", tilt=1), "tilt is for"),
-        (lambda: ips_variance(gaussian_walk(9), "optimal", times=[5, 3]), "must increase"),
+        (lambda: ips_variance(gaussian_walk(9), "optimal", times=[5, 3]), "increasing"),
         (lambda: ips_variance(gaussian_walk(9), "optimal", resampling="residual"), "multinomial"),
         (lambda: ips_variance(gaussian_walk(9), lambda x, t: math.log(x[0])), "failed"),
         (lambda: ips_variance(gaussian_walk(9), lambda x, t: math.nan), "finite"),

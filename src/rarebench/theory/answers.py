@@ -15,8 +15,8 @@ from rarebench.theory.lookup import formula, home_of
 Levels = str | Sequence[float] | np.ndarray
 
 SUCCESS = 0.6
-PARTICLES = ("levels", "success", "pilot", "resampling", "entrances")
-SPLITTING = (*PARTICLES, "importance", "fixed_successes", "max_trials")
+PARTICLES = ("levels", "success", "pilot", "resampling", "entrances", "importance")
+SPLITTING = (*PARTICLES, "fixed_successes", "max_trials")
 OPTIONS = {
     "crude": (),
     "splitting": SPLITTING,
@@ -38,7 +38,10 @@ def probability(model: Model) -> float:
 
 def log_probability(model: Model) -> float:
     """The natural log of the probability, which stays right below 1e-308."""
-    return float(formula(model, "log_probability", "exact probability")())
+    try:
+        return float(formula(model, "log_probability", "exact probability")())
+    except OverflowError:
+        raise ValueError("the model's parameters are too large for its theory") from None
 
 
 def equal_levels(model: Model) -> np.ndarray:
@@ -65,13 +68,13 @@ def relative_variance(model: Model, method: str, **options: Any) -> float:
         raise ValueError(
             f"the variance is known for multinomial resampling, not {options['resampling']!r}"
         )
+    for name in ("importance", "potential"):
+        if options.get(name) is not None:
+            raise ValueError(f"there is no variance theory for a user's {name} function")
     if method == "ips":
         return _ips_variance(model, options)
 
     variance = formula(model, "i2s_variance", f"variance theory for {method}")
-    for name in ("importance", "potential"):
-        if options.get(name) is not None:
-            raise ValueError(f"there is no variance theory for a user's {name} function")
     if options.get("fixed_successes"):
         raise ValueError("there is no variance theory for fixed_successes")
     alpha = checks.number("alpha", options.get("alpha", 0.05)) if method == "i2s" else 0.0
@@ -129,17 +132,19 @@ def _crude_variance(model: Model) -> float:
 
 def _ips_variance(model: Model, options: Mapping[str, Any]) -> float:
     potential, tilt, every, times = map(options.get, ("log_potential", "tilt", "every", "times"))
-    if potential is None:
-        raise ValueError("there is no variance theory for a learned potential: give log_potential")
     if options.get("levels") is None:
-        what = "variance theory for ips that selects in time"
-        walk = formula(model, "walk", what)()
+        if potential is None:
+            raise ValueError("there is no variance theory for a learned potential")
+        walk = formula(model, "walk", "variance theory for ips that selects in time")()
         log_psi = selections.log_psi(walk, potential, tilt)
         return walk.variance(log_psi, selections.times(walk, every, times))
-    if potential != "optimal" or (tilt, every, times) != (None, None, None):
-        raise ValueError('at levels, the variance of ips is known for log_potential="optimal" only')
-    variance = formula(model, "optimal_variance", "variance theory for ips at levels")
-    return variance(_levels(model, options["levels"], options.get("success", SUCCESS)))
+    if potential not in (None, "optimal") or any(o is not None for o in (tilt, every, times)):
+        raise ValueError('at levels, ips has a theory only with no potential or the "optimal" one')
+    ladder = options["levels"], options.get("success", SUCCESS)
+    what = "variance theory for ips at levels"
+    if potential is None:
+        return formula(model, "i2s_variance", what)(_levels(model, *ladder), 0.0)
+    return formula(model, "optimal_variance", what)(_levels(model, *ladder))
 
 
 def _levels(model: Model, levels: Levels, success: float = SUCCESS) -> np.ndarray:

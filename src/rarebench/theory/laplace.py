@@ -70,6 +70,8 @@ def _log_transform(chain: Horizon, s: np.ndarray) -> np.ndarray:
                     break
                 solver.step()
         if solver.status != "finished":
-            raise ValueError("the noise is too weak for the theory of continuous time")
+            raise ValueError(
+                "the noise is too weak, or the horizon too short, to solve for this event"
+            )
         r, integral = np.split(solver.y, 2)
     return -integral

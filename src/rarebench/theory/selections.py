@@ -17,7 +17,7 @@ def log_psi(walk: Walk, potential: Any, tilt: Any) -> LogPsi:
         checks.function("log_potential", potential, "x, t")
     if potential == "exponential":
         if tilt is None:
-            raise ValueError("there is no variance theory for a learned tilt: give tilt")
+            raise ValueError('log_potential="exponential" is exp(tilt · score): give tilt')
         slope = checks.number("tilt", tilt)
         return lambda z, t: slope * z
     if tilt is not None:
@@ -45,7 +45,8 @@ def times(walk: Walk, every: Any, given: Any) -> Sequence[int]:
         raise ValueError("give every or times, not both")
     if np.ndim(given) != 1:
         raise TypeError(f"times must be a sequence of steps, not {given!r}")
-    steps = [checks.whole("each time", time) for time in given]
-    if (np.diff([*steps, walk.steps]) <= 0).any():
-        raise ValueError(f"times must increase, and lie before step {walk.steps}; they are {steps}")
-    return steps
+    steps = [round(time) for time in checks.increasing("times", given)]
+    if not steps or steps[0] < 0 or steps[-1] > walk.steps:
+        raise ValueError(f"times must lie between 0 and the horizon, but they are {list(given)}")
+    # At the start all particles are alike, and at the horizon none is left to select.
+    return sorted(set(steps) - {0, walk.steps})

@@ -57,7 +57,7 @@ def _converged(tandem: Tandem, row: int) -> np.ndarray:
 
 @lru_cache(maxsize=256)
 def _swept(tandem: Tandem, room: int) -> np.ndarray:
-    if max(room, 30) ** 2 * max(tandem.threshold, room / 10) > MOST_ENTRIES:
+    if max(room, 30) ** 2 * max(tandem.threshold, room / 40) > MOST_ENTRIES:
         raise ValueError(
             f"the chain is too large to solve: {tandem.threshold} levels, "
             f"with up to {room} customers in the first queue"
