@@ -82,9 +82,9 @@ def _in_time(process: Process, log_potential: Function | str, tilt: float | None
     if not isinstance(log_potential, str):
         return checked_log_potential(process, log_potential)
 
-    from rarebench.theory import potentials
+    from rarebench.theory.potentials import in_time
 
-    formula = potentials.in_time(process.model, log_potential)
+    formula = in_time(process.model, log_potential)
     return lambda particles: formula(particles.state, particles.time)
 
 
@@ -97,13 +97,13 @@ def _at_levels(
         log_psi = _in_time(process, log_potential, tilt)
         return lambda levels, k, passed: _with_hits(log_psi(passed), passed)
 
-    from rarebench.theory import potentials
+    from rarebench.theory.potentials import at_levels
 
     model, name = process.model, log_potential
-    potentials.at_levels(model, name, np.array([model.threshold]))  # refuses before any run
+    at_levels(model, name, np.array([model.threshold]))  # refuses before any run
 
     def named(levels: list[float], k: int, passed: Particles) -> np.ndarray:
-        formula = potentials.at_levels(model, name, np.array([*levels, model.threshold]))
+        formula = at_levels(model, name, np.array([*levels, model.threshold]))
         return _with_hits(formula(k, passed.state, passed.time), passed)
 
     return named
