@@ -24,8 +24,9 @@ def assert_unbiased(runs, exact, precision, allowance=0.0):
     """Within 4 standard errors, which must themselves be at most `precision` of the answer."""
     ratios = runs["estimate"].values / exact
     error = ratios.std(ddof=1) / math.sqrt(len(ratios))
-    assert error < precision
-    assert abs(ratios.mean() - 1) < 4 * error + allowance
+    found = f"{ratios.mean():.4f} ± {error:.4f} of the exact answer"
+    assert error < precision, found
+    assert abs(ratios.mean() - 1) < 4 * error + allowance, found
 
 
 def diffusion(**changes):

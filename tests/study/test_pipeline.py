@@ -88,7 +88,7 @@ def test_the_summary_agrees_with_the_runs_and_the_theory(smoke):
     row = table.query("scheme == 'exact' and barrier == 2 and alpha == 0.05").iloc[0]
     assert row.exact == pytest.approx(np.exp(-8))
     assert row.variance_theory == pytest.approx(24.760, rel=1e-3)
-    assert table.query("scheme == 'euler'").variance_theory.isna().all()
+    assert table.query("scheme == 'euler'").variance_theory.notna().all()
 
 
 @on_smoke
