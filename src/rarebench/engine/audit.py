@@ -26,7 +26,7 @@ def audit(process: "Compiled", table: np.ndarray) -> None:
         for staged in process.watchers(t):
             calls[staged].append((x, t))
         if particle[FATE] == RUNNING:
-            for staged, arguments in process.dynamics.plain_calls(x, t, rng):
+            for staged, arguments in process.movers(x, t, rng):
                 calls[staged].append(arguments)
     for staged, arguments_list in calls.items():
         staged.verify(arguments_list)

@@ -14,7 +14,7 @@ from rarebench.engine.particles import CLOCK, ENDED, RUNNING, Particles
 from rarebench.engine.process import LEVEL
 from rarebench.engine.stepping import limit, state_of, stores, stream_of
 from rarebench.engine.streams import Stream, minus_two_log
-from rarebench.models.kinds import Diffusion
+from rarebench.models.kinds import Diffusion, Model
 
 
 class BridgePassages(Compiled):
@@ -72,8 +72,12 @@ class BridgeSteps(Compiled):
     """Between two steps the path is again a bridge, so continuous monitoring is exact too."""
 
     def _dynamics(self, point: State) -> Any:
-        assert isinstance(self.model, Diffusion)
-        return _ExactSteps(replace(self.model, dt=1 / round(1 / self.model.dt)), point)
+        return exact_steps(self.model, point)
+
+
+def exact_steps(bridge: Model, point: State) -> EulerSteps:
+    assert isinstance(bridge, Diffusion)
+    return _ExactSteps(replace(bridge, dt=1 / round(1 / bridge.dt)), point)
 
 
 class _ExactSteps(EulerSteps):

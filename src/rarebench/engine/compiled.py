@@ -14,9 +14,9 @@ from rarebench.engine.compiler.blocks import apply
 from rarebench.engine.compiler.expression import BOOL, Expr, cast, is_finite, select
 from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, parameter
 from rarebench.engine.compiler.staging import Staged
-from rarebench.engine.dynamics import State, dynamics_of
+from rarebench.engine.dynamics import Call, State, dynamics_of
 from rarebench.engine.faults import explain_fault
-from rarebench.engine.lanes import advance_lanes, trace_lanes
+from rarebench.engine.lanes import MOST_STEPS, advance_lanes, trace_lanes
 from rarebench.engine.particles import CLOCK, ENDED, FATE, FAULTY, PEAK, RUNNING, STATE, Particles
 from rarebench.engine.process import Measure, Process
 from rarebench.engine.stepping import finite_height, state_of, stepping_kernel
@@ -30,6 +30,7 @@ CHUNK = 2**13  # the particles that a thread takes at a time
 
 class Compiled(Process):
     tallies = 0  # sums along each path, of the terms that `move` gives
+    most_steps = MOST_STEPS  # in one call of the kernel
 
     def __init__(
         self, model: Model, importance: Function | None = None, tallying: bool = False
@@ -127,6 +128,10 @@ class Compiled(Process):
         """The functions of (x, t) that a path meets at that time."""
         candidates = self.score, self.importance, self.stop if t else None
         return [staged for staged in candidates if staged]
+
+    def movers(self, x: State, t: float, rng: np.random.Generator) -> Iterator[Call]:
+        """The calls of the user's functions that a step from there makes."""
+        return self.dynamics.plain_calls(x, t, rng)
 
     def watch(self, exact_peaks: bool) -> np.ndarray:
         """The kernel's parameter: the score under which a crossing between steps may be missed."""

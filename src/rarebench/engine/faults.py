@@ -32,7 +32,7 @@ def explain_fault(process: "Compiled", particle: np.ndarray) -> ValueError:
     rng = np.random.default_rng(0)
     watchers = [(staged, (x, t)) for staged in process.watchers(t)]
     # The noise that failed is gone, so look for some that fails too.
-    steps = (process.dynamics.plain_calls(x, t, rng) for _ in range(1000))
+    steps = (process.movers(x, t, rng) for _ in range(1000))
     for staged, arguments in itertools.chain(watchers, itertools.chain.from_iterable(steps)):
         call = f"{staged.name}{arguments}"
         try:

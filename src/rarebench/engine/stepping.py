@@ -73,7 +73,7 @@ def stepping_kernel(process: "Compiled") -> Kernel:
     tallies = tuple(map(load, range(STATE + model.dimension, process.width)))
     path = Path(state_of(model), tallies, load(CLOCK), load(PEAK), cast(-math.inf), no, no, LIVE)
     path = _step(process, path, stream)
-    for _ in range(_steps_per_call(path) - 1):
+    for _ in range(min(_steps_per_call(path), process.most_steps) - 1):
         path = _step(process, path, stream)
 
     last = path.clock >= _last_step(process)

@@ -13,9 +13,11 @@ from rarebench.methods.ams import ams
 from rarebench.methods.branching import branching
 from rarebench.methods.crude import crude
 from rarebench.methods.i2s import i2s
+from rarebench.methods.importance_sampling import importance_sampling
 from rarebench.methods.ips import ips
 from rarebench.methods.outcome import Estimator
 from rarebench.methods.restart import restart
+from rarebench.methods.sis import sis
 from rarebench.methods.splitting import splitting
 from rarebench.methods.weighted_ensemble import weighted_ensemble
 from rarebench.models.kinds import Model
@@ -30,7 +32,19 @@ def auto(model: Model) -> Estimator:
 
 METHODS: dict[str, Callable[..., Estimator]] = {
     method.__name__: method
-    for method in (auto, crude, splitting, i2s, ips, branching, restart, ams, weighted_ensemble)
+    for method in (
+        auto,
+        crude,
+        splitting,
+        i2s,
+        ips,
+        branching,
+        restart,
+        ams,
+        weighted_ensemble,
+        importance_sampling,
+        sis,
+    )
 }
 
 

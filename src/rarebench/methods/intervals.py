@@ -25,10 +25,16 @@ def independent(log_values: np.ndarray) -> Interval:
     n, log_mean = len(log_values), log_sum(log_values) - math.log(len(log_values))
     if log_mean == -math.inf:
         return EXTINCT
-    effective = effective_size(log_values)
-    variance = max((n / effective - 1) / max(n - 1, 1), _smallest_variance(n))
-    status = "ok" if effective >= ENOUGH_ANCESTORS else "few_ancestors"
-    return _around(log_mean, variance, effective, status)
+    return weighted(log_mean, (n / effective_size(log_values) - 1) / max(n - 1, 1), log_values)
+
+
+def weighted(log_estimate: float, variance: float, log_values: np.ndarray) -> Interval:
+    """For an estimate of this relative variance, whose terms are these independent values."""
+    effective, status = effective_size(log_values), "ok"
+    if effective < ENOUGH_ANCESTORS:
+        status = "few_ancestors"
+    variance = max(variance, _smallest_variance(len(log_values)))
+    return _around(log_estimate, variance, effective, status)
 
 
 def by_family(

@@ -1,9 +1,10 @@
 """Which method suits which model."""
 
-from rarebench.models.kinds import Model
+from rarebench.models.kinds import Chain, Model, Simulator
 
 FOR_STEADY = ("auto", "crude", "restart")
-FOR_PAYOFFS = ("auto", "crude", "ips")
+FOR_PAYOFFS = ("auto", "crude", "ips", "importance_sampling", "sis")
+TILTING = ("importance_sampling", "sis")
 
 
 class Unsuitable(ValueError):
@@ -16,4 +17,8 @@ def objection(model: Model, method: str) -> str | None:
         return "it needs paths that end, and a steady model's do not"
     if model.payoff is not None and method not in FOR_PAYOFFS:
         return "it estimates probabilities, and this model has a payoff"
+    if method in TILTING and isinstance(model, Simulator):
+        return "it tilts the noise, and a simulator draws its own"
+    if method in TILTING and isinstance(model, Chain) and not model.normals + model.uniforms:
+        return "it tilts the noise, and this chain has none"
     return None

@@ -261,3 +261,23 @@ def in_order(
             pending.extend(reversed(missing))
         else:
             yield node
+
+
+def nodes_of(roots: Iterable[Expr]) -> list[Expr]:
+    """The whole graph, each node after its arguments."""
+    nodes: dict[int, Expr] = {}
+    for root in roots:
+        for node in in_order(root, nodes):
+            nodes[id(node)] = node
+    return list(nodes.values())
+
+
+def substituted(roots: Iterable[Any], pairs: Iterable[tuple[Expr, Any]]) -> list[Expr]:
+    """The expressions, with the first of each pair replaced by the second."""
+    graph = [root if isinstance(root, Expr) else cast(root) for root in roots]
+    new = {id(old): cast(value) for old, value in pairs}
+    for root in graph:
+        for node in in_order(root, new):
+            args = (new[id(arg)] for arg in node.args)
+            new[id(node)] = Expr(node.op, node.kind, *args, detail=node.detail)
+    return [new[id(root)] for root in graph]

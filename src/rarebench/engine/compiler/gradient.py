@@ -20,6 +20,7 @@ _RULES: dict[str, Any] = {
     "fsub": lambda f, a, b: (1.0, -1.0),
     "fmul": lambda f, a, b: (b, a),
     "fdiv": lambda f, a, b: (1 / b, -f / b),
+    "fmuladd": lambda f, a, b, c: (b, a, 1.0),
     "fneg": lambda f, a: (-1.0,),
     "fabs": lambda f, a: (intrinsic("copysign", 1, a),),
     "sqrt": lambda f, a: (0.5 / f,),

@@ -1,0 +1,168 @@
+"""A family of tilts, wide enough to come close to the law of the paths given the event.
+
+Normals are shifted along the direction in which the score rises, and each by an amount of its own.
+A uniform's density has a jump at each cut of the step, and is a power in between. Every amount is
+a weighted sum of the features, and the weights are kernel parameters.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rarebench.engine.compiler.elementary import multiply_add
+from rarebench.engine.compiler.expression import (
+    Expr,
+    call,
+    cast,
+    is_finite,
+    nodes_of,
+    select,
+    sqrt,
+    substituted,
+    total,
+)
+from rarebench.engine.compiler.gradient import gradient
+from rarebench.engine.compiler.kernel import load, parameter
+from rarebench.engine.dynamics import State
+from rarebench.engine.features import Columns, Features, clipped
+from rarebench.engine.noise import Noise, Use
+from rarebench.engine.particles import CLOCK
+from rarebench.engine.stepping import state_of
+from rarebench.engine.streams import Stream
+from rarebench.engine.tilting import DRAWS, LOG_RATIO, Drawn, Tilted
+
+MOST_WEIGHTS, MOST_FEATURES, MOST_PER_UNIFORM = 1200, 120, 300
+LARGEST_JUMP, LARGEST_LOG_RATE = 50.0, 4.0
+STAIR = 0.25  # each jump of a staircase, per unit of its amount
+FIRST_KNOT = 4  # after the engine's own parameter, and the three limits
+
+
+class Limits(NamedTuple):
+    """The tilt ends at a step and at a log ratio, so that it cannot hold a path for ever or push it
+    to where the model never goes. No normal is shifted by more than `shift`."""
+
+    steps: float = math.inf
+    log_ratio: float = -math.inf
+    shift: float = 0.0
+
+
+class LearnedTilt(Tilted):
+    def prepare(self) -> None:
+        draws = [self.tally(DRAWS + j) for j in range(self.normals + self.uniforms)]
+        z, self._u = draws[: self.normals], draws[self.normals :]
+        t = self.dynamics.time(load(CLOCK))
+        after = self.dynamics.move(state_of(self.model), t, Drawn(z, self._u))
+        noise = Noise(after, z, self._u)
+        self.uses = [use for use in noise.uses if use.size]
+        self._direction = _uphill(cast(self.score(after, t + self.tick)), z)
+        self.needed = noise.normals_needed
+
+        sizes = [use.size for use in self.uses]
+        most = min(
+            MOST_WEIGHTS // max(self.normals + sum(sizes), 1),
+            MOST_PER_UNIFORM // max(sizes, default=1),
+            MOST_FEATURES,
+        )
+        self.features = features_of(self, after, noise.boundaries() if sizes else [], most)
+        count = len(self.features.all)
+        self.width_each = count if count <= most or self.normals < 20 else self.features.timing
+        weights = (self.normals + sum(sizes)) * self.width_each + self.features.basic
+        self.parameters = np.r_[Limits(), np.zeros(self.features.size + weights)]
+
+        # What the fit needs to know of a recorded step, whose tallies are the draws as tilted.
+        as_used = [
+            (self._u[use.index], 1 - self._u[use.index]) for use in self.uses if use.mirrored
+        ]
+        self.normal_columns = Columns(substituted([*self._direction, *self.needed], as_used))
+        self.uniform_columns = [
+            Columns(substituted([*use.cuts, *use.grid, use.needed], as_used)) for use in self.uses
+        ]
+
+    def draw(self, x: State, t: Expr, stream: Stream) -> tuple[Drawn, Expr, Sequence[Any]]:
+        steps, least_ratio, largest = map(parameter, range(1, FIRST_KNOT))
+        is_on = (load(CLOCK) < steps) & (self.tally(LOG_RATIO) > least_ratio)
+        weights = map(parameter, itertools.count(FIRST_KNOT + self.features.size))
+
+        def amount(count: int = self.width_each) -> Expr:
+            value = cast(0)
+            for feature in self.features.all[:count]:
+                value = multiply_add(feature, next(weights), value)
+            return select(is_on, value, 0)
+
+        tallied = [stream.uniform() for _ in self._u]
+        u, log_density = list(tallied), cast(0)
+        for use in self.uses:
+            *cuts, needed = substituted(
+                [*use.cuts, *use.grid, use.needed], zip(self._u, u, strict=True)
+            )
+            jumps, rate = [amount() for _ in use.cuts], None
+            jumps += [STAIR * amount()] * len(use.grid) if use.grid else []
+            edges, heights = _steps(cuts, jumps, is_sorted=not use.cuts)
+            if use.smooth:
+                log_rate = clipped(amount(), -LARGEST_LOG_RATE, LARGEST_LOG_RATE)
+                rate = call("exp", select(needed, log_rate, 0))
+            value, log_part = self.reshaped(edges, heights, rate, tallied[use.index])
+            tallied[use.index], u[use.index] = value, _as_used(use, value)
+            log_density += log_part
+
+        known = substituted([*self._direction, *self.needed], zip(self._u, u, strict=True))
+        along = amount(self.features.basic)
+        shifts = [
+            select(needed, clipped(multiply_add(along, part, amount()), -largest, largest), 0)
+            for part, needed in zip(known[: self.normals], known[self.normals :], strict=True)
+        ]
+        z, log_part = self.shifted(shifts, stream)
+        return Drawn(z, u), log_density + log_part, [*z, *tallied]
+
+
+def features_of(
+    process: Tilted, after: Sequence[Expr], flags: Sequence[Expr], most: int
+) -> Features:
+    """`after` is the next state, which shows whether the time matters without a horizon."""
+    x, clock = state_of(process.model), load(CLOCK)
+    t = process.dynamics.time(clock)
+    score = cast(process.score(x, t))
+    graph = [*after, score, *([cast(process.stop(x, t))] if process.stop else [])]
+    timed = process.steps or any(node is clock for node in nodes_of(graph))
+    slopes = [cast(slope) for slope in gradient(score, x).values()]
+    varying = [slope for slope in slopes if any(n.op == "load" for n in nodes_of([slope]))]
+    return Features(score, clock if timed else None, x, varying, flags, most, FIRST_KNOT)
+
+
+def _uphill(score: Expr, z: Sequence[Expr]) -> list[Expr]:
+    """The unit vector of the normals that raises the next score most. At a kink of the score, it
+    is the mean of the two sides, so that neither is favoured."""
+    slopes = gradient(score, z)
+    both = []
+    for side in (1e-9, -1e-9):
+        nudges = [(normal, side * (j + 1)) for j, normal in enumerate(z)]
+        parts = substituted([slopes.get(j, 0) for j in range(len(z))], nudges)
+        scale = 0.5 / sqrt(total(part * part for part in parts))
+        both.append([select(is_finite(part * scale), part * scale, 0) for part in parts])
+    return [a + b for a, b in zip(*both, strict=True)]
+
+
+def _steps(
+    cuts: Sequence[Expr], jumps: Sequence[Expr], is_sorted: bool
+) -> tuple[list[Expr], list[Expr]]:
+    """The sorted edges and the heights of a density whose log falls by each jump at its cut."""
+    edges, falls = list(cuts), [clipped(jump, -LARGEST_JUMP, LARGEST_JUMP) for jump in jumps]
+    for i in _exchanges(0 if is_sorted else len(edges)):
+        swap = edges[i] > edges[i + 1]
+        for row in (edges, falls):
+            a, b = row[i : i + 2]
+            row[i : i + 2] = select(swap, b, a), select(swap, a, b)
+    logs = list(itertools.accumulate(reversed(falls)))
+    return edges, [*(call("exp", log) for log in reversed(logs)), cast(1)]
+
+
+def _exchanges(count: int) -> Iterator[int]:
+    """Insertion sort, as a fixed sequence of comparisons of neighbours."""
+    return (i for last in range(count - 1) for i in range(last, -1, -1))
+
+
+def _as_used(use: Use, value: Expr) -> Expr:
+    return clipped(1 - value, 0, 1 - 2**-53) if use.mirrored else value

@@ -1,0 +1,190 @@
+"""Reads from a step's graph how it uses each draw, so that a tilt can follow the same lines.
+
+Uniforms are drawn first, one after another. What is found for a draw depends on the state and on
+the draws before it, and on nothing later.
+"""
+
+import functools
+import operator
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rarebench.engine.compiler.expression import (
+    BOOL,
+    FLOAT,
+    Expr,
+    call,
+    cast,
+    nodes_of,
+    select,
+)
+
+ALWAYS = cast(True, BOOL)
+MOST_CUTS = 32
+GRID = [k / 12 for k in range(1, 12)]
+_ROUNDINGS = {"floor": 0.0, "ceil": 0.0, "trunc": 0.0, "rint": 0.5}
+
+
+class Use(NamedTuple):
+    """How a step uses a uniform u, or 1 − u if it is `mirrored`."""
+
+    index: int  # type: ignore[assignment]
+    cuts: list[Expr]  # where the step changes course; 0 for a test that is not reached
+    smooth: bool  # whether its value counts between the cuts too
+    mirrored: bool
+    needed: Expr
+    grid: list[Expr]  # cuts of a staircase, for a smooth use that is not by log u
+
+    @property
+    def size(self) -> int:
+        """The number of amounts that tilt it: a jump at each cut, the staircase, the power."""
+        return len(self.cuts) + bool(self.grid) + self.smooth
+
+
+class Noise:
+    """`outputs` is the next state, as expressions of the placeholders for the draws."""
+
+    def __init__(
+        self, outputs: Sequence[Expr], normals: Sequence[Expr], uniforms: Sequence[Expr]
+    ) -> None:
+        self._outputs, self._nodes = outputs, nodes_of(outputs)
+        self._draws = [*uniforms, *normals]
+        # The draws that each node depends on, as bits: in any way, and other than by jumps.
+        self._any, self._smooth = self._dependence(jumps=True), self._dependence(jumps=False)
+        self._in_state = _union(self._smooth[id(output)] for output in outputs)
+
+        self.uses: list[Use] = []
+        unknown = 2 ** len(self._draws) - 1
+        # Those that only pick an event come first, since it decides which others are needed.
+        for j in sorted(range(len(uniforms)), key=lambda j: self._in_state >> j & 1):
+            self.uses.append(self._use(j, unknown))
+            unknown ^= 1 << j
+        needs = self._needs(unknown) if uniforms else {}
+        self.normals_needed = [needs.get(id(z), ALWAYS) for z in normals]
+
+    def boundaries(self) -> list[Expr]:
+        """The step's tests of the state alone, such as whether a queue is empty."""
+        return [n for n in self._nodes if n.op == "compare" and not self._any[id(n)]]
+
+    def _dependence(self, jumps: bool) -> dict[int, int]:
+        bits = {id(draw): 1 << j for j, draw in enumerate(self._draws)}
+        for node in self._nodes:
+            flat = not jumps and (node.kind != FLOAT or _is_rounding(node))
+            bits.setdefault(id(node), 0 if flat else _union(bits[id(arg)] for arg in node.args))
+        return bits
+
+    def _use(self, j: int, unknown: int) -> Use:
+        u, bit, needs = self._draws[j], 1 << j, self._needs(unknown)
+        smooth, cuts = bool(self._in_state & bit), dict[int, tuple[Expr, Expr]]()
+        for node in self._nodes:
+            is_test = node.op == "compare" and node.detail not in ("oeq", "une")
+            if (is_test or _is_rounding(node)) and any(
+                self._smooth[id(arg)] & bit for arg in node.args
+            ):
+                found = self._cuts(node, u, bit, unknown)
+                smooth |= not found
+                for cut in found:
+                    need = needs[id(node)]
+                    cuts[id(cut)] = cut, _either(cuts.get(id(cut), (cut, need))[1], need)
+
+        logged = [n for n in self._nodes if n.op == "call" and n.detail in ("log", "log1p", "pow")]
+        mirrored = any(node.args[0] is 1 - u or node.args[0] is -u for node in logged)
+        smooth |= len(cuts) > MOST_CUTS
+        found = [
+            _only_if(need, 1 - cut if mirrored else cut)
+            for cut, need in list(cuts.values())[:MOST_CUTS]
+        ]
+        needed = needs.get(id(u), ALWAYS)
+        is_logged = mirrored or any(node.args[0] is u for node in logged)
+        grid = [_only_if(needed, cast(cut)) for cut in GRID if smooth and not is_logged]
+        return Use(j, found, smooth, mirrored, needed, grid)
+
+    def _cuts(self, node: Expr, u: Expr, bit: int, unknown: int) -> list[Expr]:
+        """The values of u at which a test or a rounding jumps, or none if they cannot be found."""
+        try:
+            if node.op == "compare":
+                return list(self._solve(node.args[0] - node.args[1], cast(0), u, bit, unknown))
+            targets = [cast(k + _ROUNDINGS[node.detail]) for k in range(-MOST_CUTS, MOST_CUTS)]
+            roots = [r for k in targets for r in self._solve(node.args[0], k, u, bit, unknown)]
+        except _Unsolved:
+            return []
+        return [root for root in roots if root.op == "constant" and 0 < _number(root) < 1]
+
+    def _solve(self, node: Expr, target: Expr, u: Expr, bit: int, unknown: int) -> Iterator[Expr]:
+        """The values of u at which the node equals the target."""
+        if node is u:
+            yield target
+            return
+        inner = [k for k, arg in enumerate(node.args) if self._smooth[id(arg)] & bit]
+        if node.op == "select":
+            for k in inner:
+                yield from self._solve(node.args[k], target, u, bit, unknown)
+            return
+        others = [arg for k, arg in enumerate(node.args) if k not in inner]
+        name = node.detail if node.op in ("call", "intrinsic") else node.op
+        if (
+            len(inner) != 1
+            or name not in _INVERSES
+            or any(self._any[id(a)] & unknown for a in others)
+        ):
+            raise _Unsolved
+        value = _INVERSES[name][inner[0]](target, *others)
+        yield from self._solve(node.args[inner[0]], cast(value), u, bit, unknown)
+
+    def _needs(self, unknown: int) -> dict[int, Expr]:
+        """When each node can affect the next state, as far as the earlier draws tell."""
+        needs = {id(output): ALWAYS for output in self._outputs}
+        for node in reversed(self._nodes):
+            shares = [needs[id(node)]] * len(node.args)
+            if node.op == "select" and not self._any[id(test := node.args[0])] & unknown:
+                shares[1:] = [_both(shares[0], test), _both(shares[0], ~test)]
+            for arg, share in zip(node.args, shares, strict=True):
+                needs[id(arg)] = _either(needs.get(id(arg), share), share)
+        return needs
+
+
+class _Unsolved(Exception):
+    pass
+
+
+# For each argument of an operation, its value given the result y and the other argument.
+_INVERSES: dict[str, Any] = {
+    "fadd": (lambda y, b: y - b, lambda y, a: y - a),
+    "fsub": (lambda y, b: y + b, lambda y, a: a - y),
+    "fmul": (lambda y, b: y / b, lambda y, a: y / a),
+    "fdiv": (lambda y, b: y * b, lambda y, a: a / y),
+    "fneg": (lambda y: 0 - y,),
+    "log": (lambda y: call("exp", y),),
+    "log1p": (lambda y: call("exp", y) - 1,),
+    "exp": (lambda y: call("log", y),),
+    "sqrt": (lambda y: y * y,),
+}
+
+
+def _is_rounding(node: Expr) -> bool:
+    return node.op == "intrinsic" and node.detail in _ROUNDINGS
+
+
+def _number(constant: Expr) -> float:
+    return float(np.uint64(constant.detail).view(np.float64))
+
+
+def _union(bits: Iterator[int]) -> int:
+    return functools.reduce(operator.or_, bits, 0)
+
+
+def _both(a: Expr, b: Expr) -> Expr:
+    return b if a is ALWAYS else a & b
+
+
+def _either(a: Expr, b: Expr) -> Expr:
+    return a if a is b or a is ALWAYS else b if b is ALWAYS else a | b
+
+
+def _only_if(need: Expr, cut: Expr) -> Expr:
+    """The cut within [0, 1], and 0 if it is not needed or has no value."""
+    if need is ALWAYS and cut.op == "constant" and 0 <= _number(cut) <= 1:
+        return cut
+    return select(_both(need, cut > 0), select(cut < 1, cut, 1), 0)
