@@ -9,10 +9,10 @@ CHAINS, LOOKS = 128, 16  # the paths that test for a steady state, and the looks
 FORGOTTEN = 0.2  # the correlation from one look to the next
 
 
-def settling_time(run: Run, process: Process) -> int:
-    """Steps after which the height, and each coordinate that ever will, has forgotten the start.
+def settling_times(run: Run, process: Process) -> tuple[int, int]:
+    """The steps after which the height has forgotten the start, and all that ever will has too.
 
-    That is so once it forgets itself within a sixteenth of those steps.
+    A quantity has, once it forgets itself within a sixteenth of those steps.
     """
     particles, steps = process.start(CHAINS, run.rng), 8 * LOOKS
     run.advance(process, particles, until=steps)
@@ -29,7 +29,7 @@ def settling_time(run: Run, process: Process) -> int:
             f"the model has no steady state in sight: after {steps} steps its score still "
             "remembers its past. If it does settle, raise its max_steps, or give restart a warmup"
         )
-    return int(settled.max())
+    return int(settled[0]), int(settled.max())
 
 
 def _correlation(looks: np.ndarray) -> np.ndarray:

@@ -21,7 +21,7 @@ from rarebench.methods.climbs import Climbs
 from rarebench.methods.factors import Rules
 from rarebench.methods.levels import Ladder
 from rarebench.methods.outcome import Estimator, Interval, Outcome
-from rarebench.methods.settling import CHAINS, settling_time
+from rarebench.methods.settling import CHAINS, settling_times
 from rarebench.methods.survey import survey, survey_size
 from rarebench.methods.trials import Trials, main_trials
 from rarebench.models.kinds import Model
@@ -43,8 +43,8 @@ def long_run(
     given = None if warmup is None else checks.whole("warmup", warmup)
 
     def estimator(run: Run, n: int) -> Outcome:
-        warmup = given or settling_time(run, process)
-        window = max(warmup // 8, 1)
+        memory, warmup = (given, given) if given else settling_times(run, process)
+        window = max(memory // 8, 1)
 
         def warmed(until: np.ndarray) -> Particles:
             particles = process.start(len(until), run.rng)
