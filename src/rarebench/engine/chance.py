@@ -16,6 +16,8 @@ GENERATORS = (np.random.Generator, np.random.RandomState, np.random.BitGenerator
 
 
 class Rng(np.random.Generator):
+    __slots__ = ()
+
     def __reduce__(self) -> Any:
         return "RNG"  # a copy of a state draws from the stream of whichever path holds it
 

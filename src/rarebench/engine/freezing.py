@@ -1,5 +1,6 @@
 """States as bytes, which any number of particles and processes can share without harm."""
 
+import functools
 import io
 import pickle
 import sys
@@ -16,6 +17,7 @@ import numpy as np
 from rarebench.engine import chance
 
 _SOURCES_OF_CHANCE = (*chance.GENERATORS, np.random.SeedSequence)
+_CACHED = type(functools.cache(abs))
 _landmarks: Sequence[Any] = ()  # those of the freezer in use
 
 
@@ -23,9 +25,14 @@ def _landmark(index: int) -> Any:
     return _landmarks[index]
 
 
-def _is_landmark(thing: Any) -> bool:
+def is_landmark(thing: Any) -> bool:
     """Code, or a mere marker: a state's copies must refer to the very same one."""
-    return isinstance(thing, type | types.FunctionType | types.ModuleType) or type(thing) is object
+    is_code = isinstance(thing, (type, types.FunctionType, types.ModuleType, _CACHED))
+    return is_code or type(thing) is object
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -40,7 +47,7 @@ class Freezer(_Pickler):
 
     def __init__(self, landmarks: list[Any], portable: bool) -> None:
         super().__init__()
-        self.landmarks, self._portable = landmarks, portable
+        self.landmarks, self.portable = landmarks, portable
         self._indices = {id(thing): index for index, thing in enumerate(landmarks)}
 
     @contextmanager
@@ -58,6 +65,7 @@ class Freezer(_Pickler):
         self.file.seek(0)
         self.file.truncate()
         self.clear_memo()
+        self.globals_ref.clear()
         self.dump(state)
         return self.file.getvalue()
 
@@ -70,14 +78,14 @@ class Freezer(_Pickler):
             return NotImplemented if thing is chance.RNG else chance.stand_in(thing)
         if not isinstance(thing, (type, types.FunctionType)):
             return NotImplemented
-        if not self._portable and isinstance(thing, type):  # by value, it may fail as the model did
+        if not self.portable and isinstance(thing, type):  # by value, it may fail as the model did
             self._indices[id(thing)] = len(self.landmarks)
             self.landmarks.append(thing)
             return self.reducer_override(thing)
         return super().reducer_override(thing)
 
 
-class Survey(_Pickler):
+class _Survey(_Pickler):
     """Notes what it comes across while it pickles."""
 
     def __init__(self) -> None:
@@ -88,6 +96,8 @@ class Survey(_Pickler):
         self.found[id(thing)] = thing
         if type(thing) is not chance.Rng and isinstance(thing, chance.GENERATORS):
             return chance.stand_in(thing)
+        if isinstance(thing, _CACHED):  # which pickle would look up by its name
+            return _cached, (thing.__wrapped__, thing.cache_parameters())
         return super().reducer_override(thing)
 
 
@@ -116,18 +126,18 @@ def unpack(content: bytes) -> tuple[Any, Freezer]:
 
 
 def _pack(functions: Any, by_value: list[types.ModuleType]) -> Parcel:
-    survey, obstacle = Survey(), ""
+    survey, obstacle = _Survey(), ""
     registered = cloudpickle.list_registry_pickle_by_value()
     by_value = [module for module in by_value if module.__name__ not in registered]
     try:
         for module in by_value:
             cloudpickle.register_pickle_by_value(module)
         survey.dump(functions)
-        landmarks = list(filter(_is_landmark, survey.found.values()))
+        landmarks = list(filter(is_landmark, survey.found.values()))
         survey.dump(landmarks)
     except Exception as error:
         obstacle = f"{type(error).__name__}: {error}"
-        landmarks = list(filter(_is_landmark, survey.found.values()))
+        landmarks = list(filter(is_landmark, survey.found.values()))
     finally:
         for module in by_value:
             cloudpickle.unregister_pickle_by_value(module)

@@ -58,13 +58,13 @@ class Simulated(Process):
         yield len(particles) - len(moving), 0
         own_limits = limits[moving if len(limits) > 1 else np.zeros_like(moving)]
         columns = table[moving], frozen[moving], own_limits, keys[moving]
-        for part, rows, states in self._do("walk", columns, team):
+        for part, rows, states in self._do("advance", columns, team):
             cost = int((rows[:, CLOCK] - columns[0][part, CLOCK]).sum())
             table[moving[part]], frozen[moving[part]] = rows, states
             if next(self._advances).bit_count() == 1:  # ever less often, so it costs little
                 row, state, _, key = (column[part][:1].tolist()[0] for column in columns)
                 walker = self.walker._replace(cancelled=team.cancelled.data)
-                replay.audit(walker, row, state, key, steps=1 + cost // 20)
+                replay.audit(walker, state, row[CLOCK], key, steps=1 + cost // 20)
             yield len(rows), cost
 
     def trace(self, particles: Particles, level: float, keys: np.ndarray) -> list[Particles]:
@@ -72,8 +72,8 @@ class Simulated(Process):
         for i, key in enumerate(keys.tolist()):
             path: list[Walked] = []
             if particles.running[i] and particles.peak[i] < level:
-                start = particles.table[i].tolist(), _states(particles)[i]
                 with self.walker.freezer.in_use():
+                    start = particles.table[i].tolist(), self.walker.thaw(_states(particles)[i])
                     path.append(self.walker.walk(*start, (level, -math.inf, math.inf), key, path))
             table = np.array([row for row, _ in path], float).reshape(-1, WIDTH)
             paths.append(Particles(table, self.tick, 0, np.array([s for _, s in path], object)))

@@ -53,7 +53,7 @@ class Walker(NamedTuple):
     def do(
         self, task: str, columns: Sequence[np.ndarray], seconds: float = math.inf
     ) -> tuple[np.ndarray, list[bytes], float]:
-        """`begin` or `walk` for as many particles as the time allows, and the time that it took."""
+        """`begin` or `advance` for as many particles as the time allows, and the time taken."""
         one, done = getattr(self, task), []
         with self.freezer.in_use():
             began = time.perf_counter()
@@ -64,15 +64,17 @@ class Walker(NamedTuple):
             rows, states = zip(*done, strict=True)
             return np.array(rows, float), list(states), time.perf_counter() - began
 
-    def begin(self, key: int) -> Walked:
-        rules = self.rules
+    def first_state(self, key: int) -> Any:
         chance.follow(key)
         try:
-            if (state := rules.start(chance.RNG)) is None:
+            if (state := self.rules.start(chance.RNG)) is None:
                 raise Refusal("returns None, but must return the first state")
         except (Exception, SystemExit) as error:
             raise explain("start", error) from error
-        frozen, name = self.freeze(state), "score"
+        return state
+
+    def begin(self, key: int) -> Walked:
+        rules, frozen, name = self.rules, self.freeze(self.first_state(key)), "score"
         state = self.thaw(frozen)  # what start returned may not be ours to touch
         try:
             try:
@@ -89,16 +91,31 @@ class Walker(NamedTuple):
         hit = score >= rules.threshold and not (rules.final or rules.tallying)
         return (0, math.inf if hit else height, ENDED if hit else RUNNING, 0, score, height), frozen
 
+    def advance(self, row: Row, frozen: bytes, limits: Row, key: int) -> Walked:
+        return self.walk(row, self.thaw(frozen), limits, key)
+
+    def scores(self, state: Any, clock: float, key: int, steps: int) -> tuple[list[float], bytes]:
+        """The score after each of so many steps at most, and the last state."""
+        scores: list[float] = []
+
+        def recording(state: Any) -> float:
+            scores.append(float(self.rules.score(state)))
+            return scores[-1]
+
+        recorder = self._replace(rules=self.rules._replace(score=recording))
+        row, limits = (clock, -math.inf, RUNNING, 0), (math.inf, -math.inf, clock + steps)
+        return scores, recorder.walk(row, state, limits, key)[1]
+
     def walk(
-        self, row: Row, frozen: bytes, limits: Row, key: int, path: list[Walked] | None = None
+        self, row: Row, state: Any, limits: Row, key: int, path: list[Walked] | None = None
     ) -> Walked:
         """At least one step. `path` gets the particle as it is after each step but the last."""
         _, step, score_of, stop, importance, threshold, horizon, most, final, tallying = self.rules
         clock, peak, tally = int(row[0]), row[1], row[3]
         level, floor, until = limits
         last = horizon or most
-        until, top = min(until, last), math.inf if final or tallying else threshold
-        state, rng, cancelled, stopped = self.thaw(frozen), chance.RNG, self.cancelled, False
+        until, top = math.ceil(min(until, last)), math.inf if final or tallying else threshold
+        rng, cancelled, stopped = chance.RNG, self.cancelled, False
         chance.follow(key)
         while not cancelled[0]:
             try:

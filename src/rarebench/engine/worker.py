@@ -5,6 +5,7 @@ import pickle
 import queue
 import sys
 import threading
+from contextlib import suppress
 from typing import Any, BinaryIO
 
 from rarebench.engine.freezing import unpack
@@ -29,9 +30,9 @@ def serve() -> None:
                 answer = walker.do(task, content)
         except Exception as error:
             answer = f"{type(error).__name__}: {error}"
-        sys.stdout.flush()
-        pickle.dump(answer, outgoing)
-        outgoing.flush()
+        with suppress(BrokenPipeError):  # the parent is gone, as the listener is about to find
+            pickle.dump(answer, outgoing)
+            outgoing.flush()
 
 
 def _listen(incoming: BinaryIO, requests: "queue.SimpleQueue[Any]") -> None:

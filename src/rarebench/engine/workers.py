@@ -4,9 +4,12 @@ They are new interpreters that never import the main script, so they are safe wi
 no guard. This process does the work until one is ready, and when a batch is not worth a round trip.
 """
 
+import ctypes
 import math
+import os
 import pickle
 import queue
+import signal
 import subprocess
 import sys
 import threading
@@ -58,7 +61,7 @@ class Job:
 
 class Worker:
     def __init__(self) -> None:
-        command = [sys.executable, "-c", _PROGRAM, *map(str, sys.path)]
+        command = [sys.executable, "-u", "-c", _PROGRAM, *map(str, sys.path)]
         # In a session of its own, it is spared Ctrl-C, and ended by its parent.
         self.process: Any = subprocess.Popen(
             command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
@@ -89,6 +92,9 @@ class Worker:
             ) from None
 
     def end(self) -> None:
+        if hasattr(os, "killpg") and self.process.poll() is None:
+            with suppress(OSError):
+                os.killpg(self.process.pid, signal.SIGKILL)  # with any program that a step runs
         self.process.kill()
         self.process.wait()
         for pipe in (self.process.stdin, self.process.stdout):
@@ -105,6 +111,7 @@ class Workers:
         self._idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
         self._lock, self._spent = threading.Lock(), 0.0
         self._recruiting = self._ready = False
+        self._working_here: set[int] = set()
 
     def do(self, job: Job, task: str, columns: Sequence[np.ndarray]) -> Iterator[Part]:
         """The task for each row of the columns, in parts and in order."""
@@ -126,6 +133,16 @@ class Workers:
         with self._lock:
             for worker in self._all:
                 worker.end()
+        if self._working_here:
+            timer = threading.Timer(1, self._interrupt)
+            timer.daemon = True
+            timer.start()
+
+    def _interrupt(self) -> None:
+        """A step that never returns would keep all later runs from their turn."""
+        for thread in list(self._working_here):
+            error = ctypes.py_object(KeyboardInterrupt)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), error)
 
     def _parts(self, job: Job, first: int, n: int, seconds: float) -> list[slice]:
         """None if they are not worth sending, or if this process would only wait for the one."""
@@ -145,7 +162,11 @@ class Workers:
         if self._cancelled[0]:
             raise CancelledError
         walker = job.walker._replace(cancelled=self._cancelled.data)
-        answer = walker.do(task, [column[part] for column in columns], most)
+        self._working_here.add(threading.get_ident())
+        try:
+            answer = walker.do(task, [column[part] for column in columns], most)
+        finally:
+            self._working_here.discard(threading.get_ident())
         return self._noted(job, task, part.start, *answer)
 
     def _there(self, job: Job, task: str, columns: Sequence[np.ndarray], part: slice) -> Part:
