@@ -41,6 +41,10 @@ def test_the_page_on_methods():
     assert example["runs"]["status"].item() == "ok"
 
 
+def test_the_page_on_simulators():
+    assert run_examples("docs/simulator.md")["summary"]["status"] == "ok"
+
+
 def test_the_page_on_theory():
     example = run_examples("docs/theory.md")
     probability = rb.theory.probability(example["bridge"])

@@ -95,7 +95,7 @@ def estimate(model, method="splitting", **settings):
         ("branching", 6, {"replicates": 10}),
         ("restart", 6, {"replicates": 10}),
         ("ams", 7, {}),
-        ("weighted_ensemble", 5, {"n": 50, "replicates": 10}),
+        ("weighted_ensemble", 5, {"n": 200, "replicates": 10}),
     ],
 )
 def test_each_method_finds_the_exact_answer(method, threshold, options):
@@ -344,6 +344,8 @@ def test_workers_change_no_number(eager):
         return np.random.mtrand.exponential()
 
     class Plant:
+        __slots__ = ("events", "load", "mode", "rng")
+
         def __init__(self, rng):
             self.rng, self.load, self.mode = rng, np.zeros(2), idle
             self.events = [(rng.random(), 0, arrival), (rng.random(), 1, service)]
@@ -464,15 +466,19 @@ def test_a_script_with_no_guard_ends_with_its_workers_even_within_a_step(tmp_pat
 
 MODEL_FILE = """
     from dataclasses import dataclass
+    from typing import NamedTuple
     import rarebench as rb
 
-    @dataclass
+    @dataclass(slots=True)
     class State:
         x: float = 0.0
 
+    class Move(NamedTuple):
+        size: float
+
     def step(state, rng):
         print("a step")
-        return State(state.x + rng.normal())
+        return State(state.x + Move(rng.normal()).size)
 
     model = rb.Simulator(
         start=lambda rng: State(), step=step, score=lambda s: s.x, threshold=1, horizon=1

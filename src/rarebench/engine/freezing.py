@@ -41,6 +41,19 @@ class _Pickler(cloudpickle.Pickler):
         self.dispatch_table = dict(cloudpickle.Pickler.dispatch_table)  # faster than its ChainMap
         super().__init__(self.file)
 
+    def reducer_override(self, thing: Any) -> Any:
+        recipe = super().reducer_override(thing)
+        if (
+            isinstance(thing, type)
+            and vars(thing).get("__slots__")
+            and recipe is not NotImplemented
+        ):
+            # cloudpickle would make the class with no slots, and its instances would not come back.
+            for argument in recipe[1]:
+                if isinstance(argument, dict) and "__module__" in argument:
+                    argument["__slots__"] = thing.__slots__  # type: ignore[attr-defined]
+        return recipe
+
 
 class Freezer(_Pickler):
     """Writes the model's classes and functions as numbers, and all else in a state by value."""

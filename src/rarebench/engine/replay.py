@@ -38,16 +38,19 @@ def rehearse(walker: Walker, generators: Sequence[Any]) -> int:
     return size
 
 
-def signature(walker: Walker) -> list[float]:
-    """The scores along a few paths, by which to tell whether a worker has the same model."""
+def signature(walker: Walker) -> tuple[list[float], list[bytes]]:
+    """The scores along a few paths, and their last states: a worker's must match this process's."""
     scores: list[float] = []
+    states = []
     with walker.freezer.in_use():
         for key in range(PATHS):
             row, frozen = walker.begin(key)
             scores.append(row[SCORE])
             if row[FATE] == RUNNING and (steps := STEPS - len(scores)) > 0:
-                scores += walker.scores(walker.thaw(frozen), 0, PATHS + key, steps)[0]
-    return scores
+                path, frozen = walker.scores(walker.thaw(frozen), 0, PATHS + key, steps)
+                scores += path
+            states.append(frozen)
+    return scores, states
 
 
 def audit(

@@ -6,7 +6,6 @@ Worker processes import this module, so it must not lead to Numba.
 import math
 import pickle
 import reprlib
-import sys
 import sysconfig
 import time
 import traceback
@@ -19,11 +18,10 @@ import numpy as np
 
 from rarebench.engine import chance
 from rarebench.engine.freezing import Freezer
-from rarebench.engine.particles import ENDED, RUNNING
+from rarebench.engine.particles import ENDED, HIGHEST, RUNNING
 
 # A row is a clock, a peak, a fate, a tally, and these two, which spare many a thaw.
 SCORE, HEIGHT, WIDTH = 4, 5, 6
-HIGHEST = sys.float_info.max  # an infinite peak would mean the event
 Row = Sequence[float]
 Walked = tuple[Row, bytes]
 

@@ -3,7 +3,6 @@
 import os
 import pickle
 import queue
-import sys
 import threading
 from contextlib import suppress
 from typing import Any, BinaryIO

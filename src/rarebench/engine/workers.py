@@ -50,7 +50,21 @@ class Job:
 
     @cached_property
     def signature(self) -> list[float]:
-        return replay.signature(self.walker)
+        return replay.signature(self.walker)[0]
+
+    def compare(self, scores: list[float], states: list[bytes]) -> None:
+        """Takes a worker's signature, and does without workers if theirs is another model."""
+        if scores != self.signature:
+            self.keep_here(
+                "it takes other paths in a new process. It may depend on the order of a set of "
+                "strings, or on a setting made in a library"
+            )
+        try:
+            with self.walker.freezer.in_use():
+                for state in states:
+                    self.walker.thaw(state)
+        except ValueError as error:
+            self.keep_here(f"a worker's states cannot be read back: {error.__cause__}")
 
     def keep_here(self, reason: str) -> None:
         if not self.stays_here:
@@ -73,11 +87,8 @@ class Worker:
             self._job, answer = job, self.ask("load", job.parcel.content)
             if isinstance(answer, str):
                 job.keep_here(f"a worker process cannot load it: {answer}")
-            elif answer != job.signature:
-                job.keep_here(
-                    "it takes other paths in a new process. It may depend on the order of a set "
-                    "of strings, or on a setting made in a library"
-                )
+            else:
+                job.compare(*answer)
 
     def ask(self, *request: Any) -> Any:
         try:
