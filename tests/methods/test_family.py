@@ -57,7 +57,7 @@ def test_rare_events(case, method):
 @pytest.mark.parametrize("case", AWKWARD)
 def test_awkward_models(case, method):
     model, exact = AWKWARD[case]
-    assert_unbiased(rb.estimate(model, method, n=3000, replicates=60, seed=1), exact, 0.015)
+    assert_unbiased(rb.estimate(model, method, n=10_000, replicates=40, seed=1), exact, 0.015)
 
 
 @pytest.mark.parametrize(
@@ -162,7 +162,7 @@ def test_fixed_successes_give_up_on_a_level_that_cannot_be_reached():
         ("weighted_ensemble", {"bins": lambda x, t: math.sqrt(x[0])}, r"bins\(\(-.*is nan"),
         ("ips", {"log_potential": "chernof"}, "did you mean 'chernoff'"),
         ("ips", {"log_potential": "exponential"}, "tilt"),
-        ("ips", {"log_potential": "optimal"}, "rarebench.models"),
+        ("ips", {"log_potential": "optimal"}, "known only for"),
         ("ips", {"log_potential": lambda x, t: math.log(x[0] + 1)}, "log_potential.*is nan"),
         ("ips", {"every": 2, "times": [1]}, "one of them"),
         ("ips", {"times": [3, 11]}, "horizon"),

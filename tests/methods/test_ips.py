@@ -50,7 +50,7 @@ def test_optimal_potentials_at_the_bridges_levels():
 
 def test_a_users_potential_at_levels_that_one_step_can_leap():
     options = {"levels": [0.5, 1, 1.5, 2, 2.5, 3], "log_potential": lambda x, t: x[0] - 2 * t}
-    runs = rb.estimate(diffusion(dt=0.25), "ips", n=3000, replicates=60, seed=1, **options)
+    runs = rb.estimate(diffusion(dt=0.25), "ips", n=6000, replicates=60, seed=1, **options)
     assert_unbiased(runs, 2 * stats.norm.sf(3), precision=0.015)
 
 
@@ -59,7 +59,7 @@ def test_selection_happens_at_the_given_times_alone():
         return 2 * x[0] if abs(t - 0.3) < 1e-9 or abs(t - 0.7) < 1e-9 else math.nan
 
     options = {"times": [0.3, 0.7], "log_potential": log_potential}
-    runs = rb.estimate(diffusion(), "ips", n=3000, replicates=50, seed=1, **options)
+    runs = rb.estimate(diffusion(dt=0.1), "ips", n=10_000, replicates=50, seed=1, **options)
     assert_unbiased(runs, 2 * stats.norm.sf(3), precision=0.02)
 
 
@@ -80,6 +80,16 @@ def test_a_payoff_that_is_large_and_mostly_zero(method):
     assert_unbiased(runs, exact, precision=0.04)
     summary = rb.summarize(runs)
     assert summary["ci_high"] > summary["mean"] > 1
+
+
+def test_a_payoff_that_is_no_guide_until_the_end():
+    model = chain(
+        step=lambda x, t, z, u: (z[0],),
+        monitor="final",
+        threshold=-math.inf,
+        payoff=lambda x, t: math.exp((8 if t < 10 else 1) * x[0]),
+    )
+    assert_unbiased(rb.estimate(model, "ips", n=2000, replicates=40, seed=1), math.exp(0.5), 0.02)
 
 
 def test_a_payoff_at_the_hitting_time():

@@ -14,6 +14,7 @@ from support import assert_unbiased, chain, diffusion, gamblers_ruin, ornstein_u
 import rarebench as rb
 from rarebench.engine.particles import Particles
 from rarebench.methods import trees
+from rarebench.methods.survey import survey
 from rarebench.methods.trials import BIRTH, COPIES, ROOT, Stack, main_trials
 
 QUEUE = chain(
@@ -74,17 +75,17 @@ def test_a_factor_far_too_large_stops_the_run(method, factor):
     assert rb.summarize(runs)["status"] == "exploded"
 
 
-def test_growth_that_the_pilot_cannot_foresee_is_stopped_too():
-    # Few paths reach the level, but they live long, and cross it again and again.
-    def step(x, t, z, u):
-        return (3 - x[0] if x[0] else float(u[0] < 0.01),)
+@pytest.mark.parametrize("method", ["branching", "restart"])
+def test_growth_that_the_pilot_did_not_foresee_is_stopped_too(method, monkeypatch):
+    def unlucky(*arguments):
+        seen = survey(*arguments)
+        return seen._replace(log_probabilities=3 * seen.log_probabilities)
 
-    model = chain(step=step, uniforms=1, horizon=2000, stop=lambda x, t: x[0] == 0, threshold=3)
-    options = {"levels": [2, 3], "factor": 1000, "max_growth": 50}
+    monkeypatch.setattr(trees, "survey", unlucky)
     with pytest.warns(RuntimeWarning, match="max_growth"):
-        runs = rb.estimate(model, "restart", n=1000, seed=1, **options)
+        runs = rb.estimate(gamblers_ruin(0.3, 22)[0], method, n=100, seed=1)
     assert runs["status"].item() == "exploded"
-    assert runs["most_held"].item() > 0
+    assert 0 < runs["most_held"].item() <= 2 * trees.BATCH * runs.sizes["stage"]
 
 
 @seeded
@@ -137,8 +138,8 @@ def test_a_slow_coordinate_that_the_score_hides_is_waited_for():
     def step(x, t, z, u):
         return z[0] + 0.3 * x[1], 0.99 * x[1] + math.sqrt(1 - 0.99**2) * z[1]
 
-    model = chain(step=step, normals=2, start=(0, 0), horizon=None, monitor="steady", threshold=4)
-    exact = stats.norm.sf(4 / math.sqrt(1.09))
+    model = chain(step=step, normals=2, start=(0, 0), horizon=None, monitor="steady", threshold=2.5)
+    exact = stats.norm.sf(2.5 / math.sqrt(1.09))
     assert_unbiased(rb.estimate(model, "restart", n=1000, replicates=20, seed=1), exact, 0.03)
 
 

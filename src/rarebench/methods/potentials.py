@@ -48,7 +48,8 @@ def learned_potential(
     this height."""
     choose_levels = level_chooser(process, "adaptive", pilot, success)
     payoff = process.model.payoff
-    payoff_of = None if payoff is None else process.measure("payoff", payoff)
+    is_final = process.model.monitor == "final"
+    payoff_of = process.measure("payoff", payoff) if payoff and is_final else None
 
     def learn(run: Run, n: int, schedule: Schedule) -> Learned:
         levels, stalled_at = choose_levels(run, n)
@@ -59,12 +60,16 @@ def learned_potential(
         values = seen.log_probabilities[-1] - seen.log_probabilities[: len(levels) or 1]
         rarity = Curve(np.array(levels or [0]), values)
         chances = {}
-        if process.steps and payoff is None and len(levels) > 1:
+        if process.steps and len(levels) > 1:
             chances = _log_chances(run, process, rarity, selections)
 
         def log_psi(particles: Particles, log_weights: np.ndarray) -> np.ndarray:
             values = chances.get(particles.clock[0], rarity)(_heights(process, particles))
-            return values + _log_promise(payoff_of(particles), log_weights) if payoff_of else values
+            if payoff_of is None:
+                return values
+            counts = process.score_of(particles) >= process.model.threshold
+            payoffs = np.where(counts, payoff_of(particles), 0)
+            return values + _log_promise(payoffs, log_weights + values)
 
         return Learned(log_psi, selections, stalled_at)
 
@@ -125,6 +130,6 @@ def _heights(process: Process, particles: Particles) -> np.ndarray:
 
 
 def _log_promise(payoffs: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
-    """The payoff so far stands for that to come. A path that has none yet keeps a chance."""
+    """The payoff so far stands for that to come, in half of the selection: it may be no guide."""
     payoffs = np.where(np.isfinite(payoffs), np.maximum(payoffs, 0), 0)
-    return np.log(payoffs + (shares(log_weights) @ payoffs / 10 or 1))
+    return np.log(payoffs + (shares(log_weights) @ payoffs or 1))
