@@ -39,6 +39,20 @@ def test_the_page_on_methods():
     example = run_examples("docs/methods.md")
     assert example["summary"]["status"] == "ok"
     assert example["runs"]["status"].item() == "ok"
+    assert example["mean_hitting_time"] == pytest.approx(0.49, abs=0.04)
+
+
+def test_the_page_on_particle_methods():
+    example = run_examples("docs/particles.md")
+    assert example["best"]["status"].item() == "ok"
+    exact = rb.theory.probability(example["queues"])
+    assert example["runs"]["ci_low"] < exact < example["runs"]["ci_high"]
+
+
+def test_the_page_on_branching():
+    example = run_examples("docs/branching.md")
+    assert example["fraction"]["ci_low"] < 0.5**30 < example["fraction"]["ci_high"]
+    assert example["life"]["mean_time"] == pytest.approx(6.44e9, rel=0.05)
 
 
 def test_the_page_on_simulators():

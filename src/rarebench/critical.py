@@ -42,6 +42,7 @@ def trajectories(
     memory.require(memory.of_particles(n, model), f"n = {n}", "lower n")
 
     def sample(run: Run) -> xr.Dataset:
+        team.join()
         outcome, history = estimator.climb(run, n, lineage=True)
         if outcome.log_estimate == -math.inf:
             raise ValueError(

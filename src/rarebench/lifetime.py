@@ -51,6 +51,7 @@ def mean_time_to_failure(
     size = max(int(n), math.ceil(FEWEST_CYCLES / count))
 
     def moments(run: Run) -> np.ndarray:
+        team.join()
         sums = np.zeros(2)
         for batch in range(count):
             cycles = process.start(size, run.rng)
