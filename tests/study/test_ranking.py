@@ -30,7 +30,7 @@ def contest(load, tmp_path):
     """The study, its runs and its summary, if each cell had given these estimates."""
     (tmp_path / "own.py").write_text(OWN)
 
-    def contest(*estimates, costs=1000, methods=RIVALS, model=BRIDGE, n=50):
+    def contest(*estimates, costs=1000, methods=RIVALS, model=BRIDGE, n=50, word="ok"):
         edits = [("brownian_bridge\n    barrier: [1, 1.5]", model), (METHODS, methods)]
         edits.append(("[50, 80]", str(n)))
         short = load(*edits, ("seeds: 6", "seeds: 1"))
@@ -38,7 +38,7 @@ def contest(load, tmp_path):
         runs = runs.isel(replicate=[0] * SEEDS).assign_coords(replicate=range(SEEDS))
         with np.errstate(divide="ignore"):
             logs = np.log(estimates)
-        status = np.select([np.isnan(logs), np.isinf(logs)], ["exploded", "extinct"], "ok")
+        status = np.select([np.isnan(logs), np.isinf(logs)], ["exploded", "extinct"], word)
         cost = np.broadcast_to(np.reshape(costs, (-1, 1)), logs.shape)
         given = {"log_estimate": logs, "status": status, "cost": cost, "seconds": 1 / cost}
         given |= {"log_ci_low": logs, "log_ci_high": logs}
@@ -113,6 +113,19 @@ def test_the_theory_stands_in_only_where_it_holds(contest):
     assert summary.work_cost[0].item() == pytest.approx((1 / P - 1) / 20 * 1000)
 
 
+def test_runs_far_steadier_than_the_theory_have_missed_the_tail(contest):
+    *_, summary = contest(
+        *[noisy(0.1, 1)] * 3, methods="  - name: splitting\n", n=[20, 1000, 20000]
+    )
+    assert list(summary.work_basis.values) == ["below_theory", "theory", "measured"]
+
+
+def test_runs_that_doubt_themselves_are_flagged(contest):
+    result = contest(noisy(0.1, 1), noisy(0.5, 2), noisy(2, 3), word="few_ancestors")
+    first, second, third, _ = ranking.matrix(ranks_of(*result), "cost").rows.brownian_bridge
+    assert (first, second[-1], third) == ("**1?**", "?", "few_runs")
+
+
 def test_a_method_with_no_variance_is_the_best(contest):
     result = contest(np.full(SEEDS, P), noisy(0.1, 2), np.full(SEEDS, np.nan))
     assert list(ranks_of(*result).ratio[:2]) == [1, np.inf]
@@ -120,7 +133,7 @@ def test_a_method_with_no_variance_is_the_best(contest):
 
 @pytest.mark.parametrize("others", [noisy(0.1, 2), np.full(SEEDS, np.nan)])
 def test_the_tables_and_figures_bear_stopped_runs(contest, tmp_path, others):
-    methods = "  - name: crude\n  - {name: i2s, alpha: [0.1, 0.2]}\n"
+    methods = "  - name: crude\n  - {name: i2s, resampling: residual, alpha: [0.1, 0.2]}\n"
     study, runs, summary = contest(0 * others, np.full(SEEDS, np.nan), others, methods=methods)
     present(study, summary, runs, tmp_path / "figures", tmp_path / "tables")
     assert (tmp_path / "figures" / "ranking_by_seconds.pdf").exists()

@@ -57,7 +57,9 @@ def _by_cell(table: pd.DataFrame, draw: Callable[[Axes, pd.DataFrame], None]) ->
 
 
 def _estimates(axes: Axes, cells: pd.DataFrame) -> None:
-    logs = cells[["log_mean", "log_ci_low", "log_ci_high", "log_exact"]]
+    logs = cells[["log_mean", "log_ci_low", "log_ci_high", "log_exact"]].copy()
+    if np.isfinite(cells.log_mean).any():  # then the vast interval of a 0 must not set the scale
+        logs.loc[cells.log_mean == -np.inf, ["log_mean", "log_ci_low", "log_ci_high"]] = np.nan
     # In units of a power of ten, taken from the logs: the probability itself may underflow.
     largest = logs[["log_mean", "log_exact"]].max(axis=None)
     power = math.floor(largest / math.log(10)) if np.isfinite(largest) else 0

@@ -36,8 +36,14 @@ def shown(table: pd.DataFrame, columns: list[str]) -> list[str]:
 def groups(table: pd.DataFrame, columns: list[str]) -> Groups:
     """The rows that agree in the columns, in the order of the study."""
     named = shown(table, columns)
+    # A model goes without the parameters that only tell other models apart.
+    idle = {
+        model: set(table.attrs["parameters"]) - set(_telling(rows, columns))
+        for model, rows in table.groupby("model")
+        if "model" in named
+    }
     return [
-        (label(rows.iloc[0], named), rows)
+        (label(rows.iloc[0], [c for c in named if c not in idle.get(rows.model.iloc[0], ())]), rows)
         for _, rows in table.groupby(columns, sort=False, dropna=False)
     ]
 

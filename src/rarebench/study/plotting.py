@@ -98,7 +98,10 @@ def rows_in_panels(
 def remark(axes: Axes, row: float, text: str, color: str = "0.35") -> None:
     """Words in place of a row's value."""
     where = axes.get_yaxis_transform()
-    axes.text(0.03, row, text, transform=where, va="center", color=color, fontsize="small")
+    backing = {"color": "white", "pad": 1}
+    axes.text(
+        0.03, row, text, transform=where, va="center", color=color, size="small", bbox=backing
+    )
 
 
 def omitted(count: int, limit: int, what: str) -> str:

@@ -68,5 +68,6 @@ def _measure(runs: xr.Dataset, n: int, log_exact: float, seed: int) -> dict[str,
         "coverage": statistics.coverage(runs.log_ci_low.values, runs.log_ci_high.values, log_exact),
         "cost": runs.cost.values.mean(),
         "seconds": runs.seconds.values.mean(),
+        "sound": int((runs.status == "ok").sum()),
         "extinct": int(np.isneginf(logs).sum()),
     }

@@ -18,7 +18,7 @@ from rarebench.study.grid import Cell, Choice, Study
 from rarebench.summary import ENOUGH_RUNS
 
 UNITS = ("cost", "seconds")
-MEASURED, THEORY = "measured", "theory"
+MEASURED, DOUBTFUL, THEORY = "measured", "doubtful", "theory"
 STEP_BIAS = math.log(1.25)  # how far time steps may move a mean from the continuous-time answer
 ROUNDING = 1e-6
 
@@ -43,7 +43,7 @@ def columns(
     row: Row, unit: str, logs: ArrayLike, efforts: ArrayLike, seed: int
 ) -> dict[str, float]:
     value = low = high = math.nan
-    if row["work_basis"] in (MEASURED, THEORY):
+    if row["work_basis"] in (MEASURED, DOUBTFUL, THEORY):
         value = row[unit] * (row["rstd"] ** 2 if _is_measured(row) else _theory(row))
         low, high = np.quantile(draws(row, logs, efforts, seed), statistics.TAILS, method="nearest")
     return {f"work_{unit}": value, f"work_{unit}_low": low, f"work_{unit}_high": high}
@@ -72,7 +72,7 @@ def _basis(cell: Cell, model: Model, row: Row, floor: float) -> str:
         return "off_exact"
     if (stepped or np.isnan(row["log_exact"])) and row["log_mean"] + _reach(row) < floor:
         return "below_others"
-    return MEASURED
+    return MEASURED if row["sound"] >= row["seeds"] / 2 else DOUBTFUL
 
 
 def _lack(row: Row) -> str:
@@ -81,7 +81,9 @@ def _lack(row: Row) -> str:
         return "extinct"
     if row["status"] != "ok":
         return row["status"]
-    return "few_runs" if row["seeds"] < ENOUGH_RUNS else ""
+    if row["seeds"] < ENOUGH_RUNS:
+        return "few_runs"
+    return "below_theory" if row["variance_theory"] > 2 * row["variance_high"] else ""
 
 
 def _reach(row: Row) -> float:
@@ -90,7 +92,7 @@ def _reach(row: Row) -> float:
 
 
 def _is_measured(row: Row) -> bool:
-    return row["work_basis"] == MEASURED
+    return row["work_basis"] != THEORY
 
 
 def _theory(row: Row) -> float:

@@ -11,10 +11,14 @@ from rarebench.plot.style import COLORS
 from rarebench.study import labels, plotting
 from rarebench.study.plotting import ROW
 from rarebench.study.ranking.tables import short
-from rarebench.study.work import THEORY
+from rarebench.study.work import DOUBTFUL, THEORY
 
 REACH = 1000  # crude may be 1e8 times the best, and would leave no room to compare the rest
 BEST, OTHER = COLORS[1], COLORS[0]
+FILLS: dict[str, Any] = {
+    THEORY: ("none", "variance from theory"),
+    DOUBTFUL: ("top", "doubtful runs: may be too low"),
+}
 
 
 def figure(table: pd.DataFrame, ranks: pd.DataFrame, unit: str) -> Figure:
@@ -28,7 +32,7 @@ def figure(table: pd.DataFrame, ranks: pd.DataFrame, unit: str) -> Figure:
         labels.groups(table, methods),
         ", ".join(filter(None, [shared, f"{table.seeds.iloc[0]} runs"])),
     )
-    edge = min(REACH, max(2, 1.3 * ranks.ratio_high.max()))
+    edge = min(REACH, max(2, 2 * ranks.ratio_high[ranks.ratio < REACH].max()))
     left = min(edge**-0.06, max(0.4, ranks.ratio_low.min()))
     for axes, cells in filled:
         own = ranks.loc[cells.index]
@@ -42,9 +46,9 @@ def figure(table: pd.DataFrame, ranks: pd.DataFrame, unit: str) -> Figure:
         "the best, or not told from it": Line2D([], [], color=BEST, marker="D"),
         "worse, with 95% interval": Line2D([], [], color=OTHER, marker="o"),
     }
-    if (ranks.basis == THEORY).any():
-        hollow = Line2D([], [], color="0.4", marker="o", markerfacecolor="white", linestyle="")
-        entries["hollow: variance from theory"] = hollow
+    for basis, (fill, text) in FILLS.items():
+        if (ranks.basis == basis).any():
+            entries[text] = Line2D([], [], color="0.4", marker="o", fillstyle=fill, linestyle="")
     plotting.legend(made, entries)
     return made
 
@@ -60,5 +64,5 @@ def _draw(axes: Axes, y: int, row: Any, edge: float) -> None:
         axes.annotate(short(row.ratio), (edge, y), va="center", fontsize="small", **place)
     else:
         axes.plot([row.ratio_low, row.ratio_high], [y, y], color=color)
-    face = "white" if row.basis == THEORY else color
-    axes.plot(min(row.ratio, edge), y, marker, color=color, markerfacecolor=face, clip_on=False)
+    fill = FILLS[row.basis][0] if row.basis in FILLS else "full"
+    axes.plot(min(row.ratio, edge), y, marker, color=color, fillstyle=fill, ms=5.5, clip_on=False)

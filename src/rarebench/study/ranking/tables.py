@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from rarebench.study.tables import Table
-from rarebench.study.work import THEORY
+from rarebench.study.work import DOUBTFUL, THEORY
 
 MAX_PARAMETERS = 24  # characters, in the title of a column
 
@@ -36,8 +36,8 @@ def matrix(ranks: pd.DataFrame, unit: str) -> Table:
         f"ranking_by_{unit}",
         table.reset_index(names="method"),
         f"Relative variance × {unit}, over the least on that model. Bold cannot be told from the "
-        "least, † has its variance from theory, and – was not run. A word says why the runs show "
-        f"no variance to trust.{key}",
+        "least, † has its variance from theory, ? may be too low since most runs doubt their own "
+        f"interval, and – was not run. A word says why the runs show no variance to trust.{key}",
     )
 
 
@@ -67,5 +67,5 @@ def _titles(models: pd.Series) -> tuple[dict[str, str], str]:
 def _entry(row: Any) -> str:
     if pd.isna(row.ratio):
         return row.basis
-    text = short(row.ratio) + "†" * (row.basis == THEORY)
+    text = short(row.ratio) + {THEORY: "†", DOUBTFUL: "?"}.get(row.basis, "")
     return f"**{text}**" if row.tied else text
