@@ -106,7 +106,7 @@ def test_the_shipped_studies_are_valid():
     assert set(plans) == {path.stem for path in (ROOT / "config").glob("i2s*.yaml")}
 
 
-@pytest.mark.parametrize("name", ["smoke"])
+@pytest.mark.parametrize("name", ["smoke", "potentials", "methods"])
 def test_a_shipped_study_is_found_by_its_name(name):
     config = {"study": name, "studies": [], "job_seconds": 20}
     assert list(plan_studies(config, ROOT / "config", SCHEMAS)) == [name]
