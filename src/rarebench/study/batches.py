@@ -9,6 +9,7 @@ from rarebench.study.fingerprints import cell_keys, digest
 from rarebench.study.grid import Cell, Study
 
 IN_TIME = ("ips", "sis", "weighted_ensemble")  # most of their time goes on selection
+FITTED = ("importance_sampling", "sis")  # their pilots fit a tilt
 BY_PASSAGES = ("auto", "crude", "splitting", "i2s", "ips", "branching")
 
 
@@ -50,10 +51,11 @@ def _guess_seconds(model: Model, cell: Cell) -> float:
     method = cell.method.name
     steps = model.horizon / getattr(model, "dt", 1) if model.horizon else 500
     step = 2e-9 * model.dimension if isinstance(model, Chain | Diffusion) else 3e-6
+    fixed = 0.1 if method in FITTED else 5e-4
     if method in IN_TIME and not cell.method.settings.get("levels"):
-        return 5e-3 + cell.n * (1e-7 * min(steps, 500) + 2 * step * steps)
+        return fixed + cell.n * (1e-7 * min(steps, 500) + 2 * step * steps)
     if cell.model.settings.get("scheme") == "exact" and method in BY_PASSAGES:
         steps = 0
-    stages = {"crude": 1, "importance_sampling": 20}.get(method, 40)
+    stages = 1 if method == "crude" else 40
     path = 50e-9 + step * steps / (1 if stages == 1 else 4)
-    return 5e-4 + stages * (80e-6 + cell.n * path)
+    return fixed + stages * (80e-6 + cell.n * path)
