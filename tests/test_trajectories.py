@@ -42,7 +42,7 @@ def test_the_bridges_paths_between_levels():
     # Until it hits, the bridge is the Brownian bridge from 0 to 2B, by reflection.
     model, moments = rb.models.brownian_bridge(2, dt=0.05), []
     for seed in range(12):
-        paths = rb.trajectories(model, n=2000, paths=300, seed=seed, levels=[1, 2])
+        paths = rb.trajectories(model, n=10_000, paths=300, seed=seed, success=0.2)
         x = paths["state"].sel(time=0.1, method="nearest").values[:, 0]
         moments.append(paths["weight"].values @ np.column_stack([x, (x - 0.4) ** 2]))
     assert_means(moments, [0.4, 0.09], precision=0.012)

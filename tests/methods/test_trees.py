@@ -121,7 +121,7 @@ def test_the_steady_state_of_a_queue():
 )
 def test_a_steady_state_that_is_not_rare(method, options):
     model = dataclasses.replace(QUEUE, threshold=5)
-    runs = rb.estimate(model, method, n=4000, replicates=30, seed=1, **options)
+    runs = rb.estimate(model, method, n=4000, replicates=50, seed=1, **options)
     assert_unbiased(runs, 0.5**5, precision=0.012)
 
 
