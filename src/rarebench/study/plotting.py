@@ -140,7 +140,7 @@ def log_scale(axes: Axes, which: str, low: float, high: float) -> None:
         if narrow
         else ticker.LogLocator(subs=steps)
     )
-    axis.set_major_formatter(lambda value, _: f"{value:g}".replace("e+0", "e").replace("e+", "e"))
+    axis.set_major_formatter(lambda value, _: f"{value:.5g}".replace("e+0", "e").replace("e+", "e"))
     axis.set_minor_locator(ticker.NullLocator())
 
 

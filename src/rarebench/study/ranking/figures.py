@@ -13,7 +13,7 @@ from rarebench.study.plotting import ROW
 from rarebench.study.ranking.tables import short
 from rarebench.study.work import DOUBTFUL, THEORY
 
-REACH = 1000  # crude may be 1e8 times the best, and would leave no room to compare the rest
+REACH = 1e5  # crude may be 1e8 times the best, and would leave no room to compare the rest
 BEST, OTHER = COLORS[1], COLORS[0]
 FILLS: dict[str, Any] = {
     THEORY: ("none", "variance from theory"),
@@ -26,19 +26,21 @@ def figure(table: pd.DataFrame, ranks: pd.DataFrame, unit: str) -> Figure:
     ranks = ranks[ranks.by == unit]
     table = table.loc[ranks.index]
     contest, methods = [*labels.model_columns(table), "n"], labels.method_columns(table)
-    shared = labels.shared(table, [*contest, *methods])
+    facts = [labels.shared(table, [*contest, *methods]), f"{table.seeds.iloc[0]} runs"]
+    shared = ", ".join(filter(None, facts))
     made, filled = plotting.rows_in_panels(
         labels.groups(table, contest),
         labels.groups(table, methods),
-        ", ".join(filter(None, [shared, f"{table.seeds.iloc[0]} runs"])),
+        f"Work = relative variance × {unit}: {shared}",
     )
-    edge = min(REACH, max(2, 2 * ranks.ratio_high[ranks.ratio < REACH].max()))
+    near = ranks[ranks.ratio < ranks.basis.map({THEORY: 100}).fillna(REACH)]
+    edge = min(REACH, max(2, 1.5 * near.ratio_high.max()))
     left = min(edge**-0.06, max(0.4, ranks.ratio_low.min()))
     for axes, cells in filled:
         own = ranks.loc[cells.index]
         plotting.log_scale(axes, "x", left, edge)
         axes.axvline(1, color="0.6", linewidth=0.8)
-        axes.set_xlabel(f"relative variance × {unit}, over the least")
+        axes.set_xlabel("work / least work")
         for y, row in zip(cells[ROW], own.itertuples(), strict=True):
             _draw(axes, y, row, edge)
 
