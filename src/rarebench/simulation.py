@@ -22,7 +22,7 @@ def simulate(
     short, and is 100,000 by default for a model with no horizon. A `Simulator` has no `state`.
     """
     check_model(model)
-    n, process = checks.whole("n", n), stepping_process(model)
+    n, process = checks.whole("n", n), stepping_process(model, tallying=model.monitor == "steady")
     seed = checks.seed(seed)
     horizon = process.steps
     limit = (horizon or 100_000) if steps is None else checks.whole("steps", steps)
@@ -45,7 +45,7 @@ def simulate(
     variables = {
         "state": (("path", "time", "coordinate"), paths[..., 1:]),
         "score": (("path", "time"), paths[..., 0]),
-        "hit": ("path", particles.hit),
+        "hit": ("path", particles.tallies[:, 0] > 0 if process.tallying else particles.hit),
     }
     if not model.dimension:
         del variables["state"]

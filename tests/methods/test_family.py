@@ -20,6 +20,7 @@ METHODS = ["ips", "branching", "restart", "ams", "weighted_ensemble"]
 RARE = {
     "Ornstein–Uhlenbeck": (ornstein_uhlenbeck(4), 8.318954e-8),
     "tandem queue": (tandem_queue(12), 1.860151e-8),
+    "double well": (rb.models.double_well(0.17, dt=0.05), 2.154792e-8),
     "M/M/1": gamblers_ruin(0.3, 22),
     "exact bridge": (rb.models.brownian_bridge(3, dt=0.01), math.exp(-18)),
 }

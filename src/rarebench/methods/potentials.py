@@ -1,5 +1,6 @@
 """Potentials for selection in time: a user's, or one that a pilot learns."""
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Measure, Process
 from rarebench.engine.run import Run
-from rarebench.engine.weights import log_sums_by, shares
+from rarebench.engine.weights import log_sum, log_sums_by
 from rarebench.methods.interacting import LogPsi
 from rarebench.methods.levels import level_chooser
 from rarebench.methods.survey import survey, survey_size
@@ -44,8 +45,8 @@ def checked_log_potential(process: Process, log_potential: Function) -> Measure:
 def learned_potential(
     process: Process, pilot: int | None, success: float
 ) -> Callable[[Run, int, Schedule], Learned]:
-    """With a horizon, ψ is the chance of finishing from this height and time, and without one, from
-    this height."""
+    """ψ mixes the chance of finishing from this height, the same from this time too if there is a
+    horizon, and a final payoff as it stands so far."""
     choose_levels = level_chooser(process, "adaptive", pilot, success)
     payoff = process.model.payoff
     is_final = process.model.monitor == "final"
@@ -64,12 +65,14 @@ def learned_potential(
             chances = _log_chances(run, process, rarity, selections)
 
         def log_psi(particles: Particles, log_weights: np.ndarray) -> np.ndarray:
-            values = chances.get(particles.clock[0], rarity)(_heights(process, particles))
-            if payoff_of is None:
-                return values
-            counts = process.score_of(particles) >= process.model.threshold
-            payoffs = np.where(counts, payoff_of(particles), 0)
-            return values + _log_promise(payoffs, log_weights + values)
+            heights, clock = _heights(process, particles), particles.clock[0]
+            guides = [rarity(heights)]
+            if clock in chances:
+                guides.append(chances[clock](heights))
+            if payoff_of:
+                counts = process.score_of(particles) >= process.model.threshold
+                guides.append(guides[-1] + _log_or_none(np.where(counts, payoff_of(particles), 0)))
+            return _mixture(guides, log_weights)
 
         return Learned(log_psi, selections, stalled_at)
 
@@ -110,26 +113,29 @@ def _log_chances(
 
 
 def _continued(seen: Curve, rarity: Curve, lowest: float) -> Curve:
-    """Under the heights from which a path was seen to finish, the log chance falls in a line. It is
-    seldom convex there, so the line errs on the safe side. Above them it rises as the rarity."""
+    """Beyond the heights from which a path was seen to finish, the log chance goes as the rarity.
+    Under them it falls at least as steeply as it was seen to, since time is short there."""
     first, last = seen.heights[0], seen.heights[-1]
-    edge = min(first, rarity.heights[-min(4, len(rarity.heights))])
-    slope = (rarity.values[-1] - rarity(edge)) / (rarity.heights[-1] - edge)
-    if last > first:
-        slope = max(slope, np.ptp(seen.values) / (last - first))
+    slope = np.ptp(seen.values) / (last - first) if last > first else 0
+    under = np.union1d(lowest, rarity.heights[rarity.heights < first])
     above = rarity.heights[rarity.heights > last]
-    rises = np.minimum(seen.values[-1] + rarity(above) - rarity(last), 0)
-    return Curve(
-        np.r_[lowest, seen.heights, above],
-        np.r_[seen.values[0] - slope * (first - lowest), seen.values, rises],
-    )
+    falls = np.maximum(rarity(first) - rarity(under), slope * (first - under))
+    rises = rarity(above) - rarity(last)
+    values = np.r_[seen.values[0] - falls, seen.values, seen.values[-1] + rises]
+    return Curve(np.r_[under, seen.heights, above], np.minimum(values, 0))
+
+
+def _mixture(guides: list[np.ndarray], log_weights: np.ndarray) -> np.ndarray:
+    """Each guide makes an equal part of the selection, so one that misleads does little harm."""
+    parts = [g - total for g in guides if (total := log_sum(log_weights + g)) > -math.inf]
+    return functools.reduce(np.logaddexp, parts)
 
 
 def _heights(process: Process, particles: Particles) -> np.ndarray:
     return np.fmin(np.fmax(process.height_of(particles), -1e100), 1e100)
 
 
-def _log_promise(payoffs: np.ndarray, log_weights: np.ndarray) -> np.ndarray:
-    """The payoff so far stands for that to come, in half of the selection: it may be no guide."""
-    payoffs = np.where(np.isfinite(payoffs), np.maximum(payoffs, 0), 0)
-    return np.log(payoffs + (shares(log_weights) @ payoffs or 1))
+def _log_or_none(payoffs: np.ndarray) -> np.ndarray:
+    """Before the horizon a payoff is only a guide, and need not be defined."""
+    is_valid = (payoffs > 0) & (payoffs < math.inf)
+    return np.log(payoffs, out=np.full(len(payoffs), -math.inf), where=is_valid)
