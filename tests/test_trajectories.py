@@ -104,6 +104,25 @@ def test_mean_time_to_failure(threshold, method):
     assert found["mean_time"] == pytest.approx(found["cycle_length"] / found["probability"])
 
 
+def test_a_mean_time_with_no_hit_has_a_lower_bound():
+    with pytest.warns(RuntimeWarning, match="no path reached"):
+        found = rb.mean_time_to_failure(queue(25), "crude", n=1000, seed=1)
+    assert found["status"] == "extinct"
+    assert 100 < found["ci_low"] < found["mean_time"] == math.inf
+
+
+def test_rare_long_cycles_are_flagged():
+    def step(x, t, z, u):
+        if x[0] < 0:  # on standby
+            return (0 if u[0] < 1e-5 else -1,)
+        if x[0] == 0 and u[0] > 0.9995:
+            return (-1,)
+        return (x[0] + 1 if u[0] < 1 / 3 else max(x[0] - 1, 0),)
+
+    found = rb.mean_time_to_failure(dataclasses.replace(queue(10), step=step), n=2000, seed=1)
+    assert found["status"] == "long_cycles"
+
+
 def test_a_cycle_must_be_whole():
     with pytest.warns(RuntimeWarning, match=r"start at \(1.0,\) and end at \(0.0,\)"):
         rb.mean_time_to_failure(dataclasses.replace(queue(5), start=(1,)), n=500, seed=1)

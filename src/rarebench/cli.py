@@ -20,7 +20,9 @@ ADVICE = {
     "few_ancestors": "too few paths carry the estimate to trust its interval: raise --n",
     "uneven_weights": "a few weights carry the estimate, so it is likely too low: raise --n, or "
     "flatten the potential",
-    "exploded": "the trials multiplied past max_growth, and were stopped: lower factor",
+    "exploded": "the trials multiplied past max_growth, and were stopped: lower factor, or "
+    "raise pilot",
+    "unsettled": "the model has a slow regime that the warm-up missed: raise warmup",
     "few_runs": "too few runs carry the mean to trust its interval: raise --n or --replicates",
 }
 

@@ -54,14 +54,16 @@ def estimate(
     if all(result.outcome.log_estimate == -math.inf for result in done):
         warnings.warn(
             f"no path reached the threshold {model.threshold}, so the estimate 0 says little. If "
-            "it can be reached at all, raise n, or use splitting with adaptive or closer levels",
+            "it can be reached at all, raise n, use splitting with adaptive or closer levels, or "
+            "give an importance function that rises on the way to the event",
             RuntimeWarning,
             stacklevel=2,
         )
     if any(result.outcome.interval.status == "exploded" for result in done):
         warnings.warn(
             "the trials multiplied past max_growth, so a run was stopped and has no estimate. "
-            "Lower factor, or leave it to the pilot; or raise pilot or max_growth",
+            "Lower factor if you gave one. If not, the pilot missed a way up: raise pilot or "
+            "max_growth, or use splitting or ams, whose work is fixed",
             RuntimeWarning,
             stacklevel=2,
         )

@@ -10,6 +10,7 @@ from scipy import special
 
 from rarebench import checks
 from rarebench.engine.particles import Particles
+from rarebench.engine.process import Process
 from rarebench.engine.processes import stepping_process
 from rarebench.engine.run import Run
 from rarebench.engine.threads import Pool, Team, available_threads
@@ -17,7 +18,7 @@ from rarebench.estimation import DEFAULT_N, estimate
 from rarebench.models.kinds import Model, check_model
 from rarebench.summary import summarize
 
-FEWEST_CYCLES = 1000
+BATCH = 4096
 
 
 def mean_time_to_failure(
@@ -47,38 +48,41 @@ def mean_time_to_failure(
     )
     p = {name: value.item() for name, value in summarize(runs).items()}
 
-    process, count = stepping_process(model), runs.sizes["replicate"]
-    size = max(int(n), math.ceil(FEWEST_CYCLES / count))
-
-    def moments(run: Run) -> np.ndarray:
-        team.join()
-        sums = np.zeros(2)
-        for batch in range(count):
-            cycles = process.start(size, run.rng)
-            starts = cycles.state.copy()
-            run.advance(process, cycles)
-            if batch == 0:
-                _check_return(starts, cycles)
-            sums += cycles.time.mean(), np.square(cycles.time).mean()
-        return sums / count
-
+    count, cost = runs.sizes["replicate"], runs["cost"].sum().item()
+    process = stepping_process(model)
     with Pool(1) as pool, Team(int(threads or available_threads())) as team:
         run = Run(seed, count, team)  # the first index that no replicate has
-        length, square = pool.submit(moments, run).result()
+        length, error, is_even = pool.submit(_cycles, run, team, process, cost / 4).result()
 
-    with np.errstate(divide="ignore", invalid="ignore"):
-        error = np.sqrt(np.nan_to_num(max(square / length**2 - 1, 0)) / (size * count - 1))
-        reach, log_time = special.ndtri(0.975) * error, np.log(length) - p["log_mean"]
-        logs = {
-            "mean_time": log_time,
-            "ci_low": log_time - np.hypot(reach, p["log_ci_high"] - p["log_mean"]),
-            "ci_high": log_time + np.hypot(reach, p["log_mean"] - p["log_ci_low"]),
-        }
-    with np.errstate(over="ignore"):
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        reach, log_length = special.ndtri(0.975) * error, np.log(length)
+        logs = {"mean_time": log_length - p["log_mean"]}
+        for end, sign, other in (("ci_low", -1, "log_ci_high"), ("ci_high", 1, "log_ci_low")):
+            gap = abs(p[other] - p["log_mean"])
+            # The two errors are independent, so together they reach only so much further.
+            further = np.hypot(reach, gap) - gap if gap < math.inf else reach
+            logs[end] = log_length - p[other] + sign * further
         scalars = {name: np.exp(log) for name, log in logs.items()}
+    status = "long_cycles" if p["status"] == "ok" and not is_even else p["status"]
     scalars |= {f"log_{name}": log for name, log in logs.items()}
-    scalars |= {"probability": p["mean"], "cycle_length": length, "status": p["status"]}
-    return xr.Dataset(scalars | {"cost": runs["cost"].sum().item() + run.cost}, attrs=runs.attrs)
+    scalars |= {"probability": p["mean"], "cycle_length": length, "status": status}
+    return xr.Dataset(scalars | {"cost": cost + run.cost}, attrs=runs.attrs)
+
+
+def _cycles(run: Run, team: Team, process: Process, budget: float) -> tuple[float, float, bool]:
+    """The mean length, its relative error, and whether no one cycle has much of a part in it."""
+    team.join()
+    count, total, squares, longest = 0, 0.0, 0.0, 0.0
+    while not count or (total and run.cost < budget):
+        cycles = process.start(BATCH, run.rng)
+        starts = cycles.state.copy()
+        run.advance(process, cycles)
+        if not count:
+            _check_return(starts, cycles)
+        count, total = count + BATCH, total + cycles.time.sum()
+        squares, longest = squares + cycles.time @ cycles.time, max(longest, cycles.time.max())
+    variance = max(squares / total**2 - 1 / count, 0) if total else 0
+    return total / count, math.sqrt(variance), longest <= 0.05 * total
 
 
 def _check_return(starts: np.ndarray, cycles: Particles) -> None:

@@ -54,6 +54,32 @@ def test_a_users_potential_at_levels_that_one_step_can_leap():
     assert_unbiased(runs, 2 * stats.norm.sf(3), precision=0.015)
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"log_potential": lambda x, t: -1e30 if t < 3 else 0.25 * x[0]},
+        {"log_potential": lambda x, t: -1e30, "levels": [1, 3, 5]},
+    ],
+)
+def test_a_vast_constant_in_the_potential_changes_nothing(options):
+    walk = rb.models.gaussian_walk(5, 20)
+    runs = rb.estimate(walk, "ips", n=2000, replicates=30, seed=1, **options)
+    assert_unbiased(runs, stats.norm.sf(5 / math.sqrt(20)), precision=0.02)
+
+
+def test_the_learned_potential_does_not_depend_on_the_scale_of_the_score():
+    model = chain(monitor="final", score=lambda x, t: math.exp(3 * x[0]), threshold=math.exp(39))
+    runs = rb.estimate(model, "ips", n=4000, replicates=40, seed=1)
+    assert_unbiased(runs, stats.norm.sf(13 / math.sqrt(10)), precision=0.04)
+
+
+def test_a_steep_payoff_is_selected_for_at_every_step():
+    model = chain(
+        horizon=20, monitor="final", threshold=-math.inf, payoff=lambda x, t: math.exp(x[0])
+    )
+    assert_unbiased(rb.estimate(model, n=10_000, replicates=30, seed=1), math.exp(10), 0.04)
+
+
 def test_selection_happens_at_the_given_times_alone():
     def log_potential(x, t):
         return 2 * x[0] if abs(t - 0.3) < 1e-9 or abs(t - 0.7) < 1e-9 else math.nan

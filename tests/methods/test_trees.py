@@ -143,6 +143,37 @@ def test_a_slow_coordinate_that_the_score_hides_is_waited_for():
     assert_unbiased(rb.estimate(model, "restart", n=1000, replicates=20, seed=1), exact, 0.03)
 
 
+def test_an_oscillator_is_not_taken_for_settled():
+    c, s = 0.995 * math.cos(math.pi / 16), 0.995 * math.sin(math.pi / 16)
+    noise = math.sqrt(1 - 0.995**2)
+
+    def step(x, t, z, u):
+        return c * x[0] - s * x[1] + noise * z[0], s * x[0] + c * x[1] + noise * z[1]
+
+    model = chain(step=step, normals=2, start=(0, 0), horizon=None, monitor="steady", threshold=1.5)
+    runs = rb.estimate(model, "crude", n=1000, replicates=10, seed=1)
+    assert_unbiased(runs, stats.norm.sf(1.5), precision=0.03)
+
+
+@pytest.mark.parametrize("period", [24, 365])
+def test_a_periodic_model_is_averaged_over_its_phases(period):
+    def score(x, t):
+        return x[0] + 0.5 * math.cos(2 * math.pi * t / period)
+
+    changes = {"step": lambda x, t, z, u: (z[0],), "score": score, "threshold": 2.5}
+    runs = rb.estimate(
+        chain(horizon=None, monitor="steady", **changes), n=1000, replicates=10, seed=1
+    )
+    exact = stats.norm.sf(2.5 - 0.5 * np.cos(2 * np.pi * np.arange(period) / period)).mean()
+    assert_unbiased(runs, exact, precision=0.03)
+
+
+def test_a_second_well_that_only_retrials_find_is_flagged():
+    changes = {"drift": lambda x, t: (x[0] - x[0] ** 3,), "diffusion": lambda x, t: (0.3,)}
+    model = diffusion(start=(-1,), dt=0.1, horizon=None, monitor="steady", threshold=0, **changes)
+    assert rb.estimate(model, "restart", n=3000, seed=1, warmup=200)["status"].item() == "unsettled"
+
+
 def test_a_model_that_never_settles_is_refused():
     model = chain(horizon=None, monitor="steady", max_steps=10**5)
     with pytest.raises(ValueError, match="no steady state"):

@@ -11,6 +11,10 @@ def log_sum(log_weights: np.ndarray) -> float:
     return top if top == -math.inf else top + math.log(np.exp(log_weights - top).sum())
 
 
+def log_mean(log_weights: np.ndarray) -> float:
+    return log_sum(log_weights) - math.log(len(log_weights))
+
+
 def shares(log_weights: np.ndarray) -> np.ndarray:
     weights = np.exp(log_weights - log_weights.max())
     return weights / weights.sum()

@@ -23,7 +23,7 @@ def branching(
     importance: Function | None = None,
     pilot: int | None = None,
     success: float = BEST_SUCCESS,
-    max_growth: float = 100,
+    max_growth: float = 300,
 ) -> Estimator:
     """Each path that reaches a level splits by a fixed factor, depth first."""
     if truncate is None:

@@ -56,9 +56,10 @@ class FixedEffort:
             history.add(passage, log_theta + log_v)
             if level == math.inf or not len(passed):
                 break
-            log_w = self.log_a(ladder.levels, k, passed) + (log_v if self.ratio else 0)
-            if log_w.max() == -math.inf:
+            if (log_w := self.log_a(ladder.levels, k, passed)).max() == -math.inf:
                 return Outcome(-math.inf, intervals.EXTINCT, history.records()), history
+            # A vast constant in the potential would round the weights away.
+            log_w = log_w - log_w.max() + (log_v if self.ratio else 0)
             log_theta, log_v = log_theta + log_sum(log_w), log_v - log_w
             draw = partial(self._children, run, passed, log_w)
 

@@ -14,10 +14,28 @@ from rarebench.engine.process import Measure, Process
 from rarebench.engine.run import Run
 from rarebench.engine.weights import effective_size, log_sum
 from rarebench.methods import intervals
+from rarebench.methods.levels import Ladder
 from rarebench.methods.outcome import Outcome
+from rarebench.methods.survey import Survey
 
 LogPsi = Callable[[Particles, np.ndarray], np.ndarray]  # of the particles and their log weights
 HOPELESS = -1000 * math.log(10)
+
+
+class Hits:
+    """The paths that have met the event, set aside with their weights."""
+
+    def __init__(self, process: Process, n: int) -> None:
+        self._process = process
+        self.log_probability = -math.inf
+        self.by_ancestor = np.full(n, -math.inf)
+        self.batches: list[np.ndarray] = []
+
+    def add(self, particles: Particles, log_weights: np.ndarray, ancestors: np.ndarray) -> None:
+        if len(hit := np.flatnonzero(particles.hit)):
+            self.log_probability = np.logaddexp(self.log_probability, log_sum(log_weights[hit]))
+            self.batches.append(log_weights[hit] + self._process.log_payoff_of(particles[hit]))
+            np.logaddexp.at(self.by_ancestor, ancestors[hit], self.batches[-1])
 
 
 def interact(
@@ -30,50 +48,44 @@ def interact(
     *,
     log_ratio: Measure | None = None,
     least_effective: float = math.inf,
+    log_negligible: float = HOPELESS,
 ) -> Outcome:
     """`selections` are clock readings. `log_ratio` is the likelihood ratio of a tilted path so far.
 
-    No selection is made while the effective sample size is `least_effective` or more.
+    No selection is made while the effective sample size is `least_effective` or more, and none
+    after the paths that go on have come to a negligible weight.
     """
     particles, ancestors = process.start(n, run.rng), np.arange(n)
-    log_w = np.full(n, -math.log(n))
-    log_hit, by_ancestor, hits, count = -math.inf, np.full(n, -math.inf), [], 0
-
-    def advance(until: float) -> np.ndarray:
-        """Sets the hits aside, and returns the log weights of the paths that go on."""
-        nonlocal particles, ancestors, log_w, log_hit
-        run.advance(process, particles, until=until)
-        weights = log_w + log_ratio(particles) if log_ratio else log_w
-        if len(hit := np.flatnonzero(particles.hit)):
-            log_hit = float(np.logaddexp(log_hit, log_sum(weights[hit])))
-            hits.append(weights[hit] + process.log_payoff_of(particles[hit]))
-            np.logaddexp.at(by_ancestor, ancestors[hit], hits[-1])
-        if len(alive := np.flatnonzero(particles.running)) < len(particles):
-            particles, ancestors, log_w = particles[alive], ancestors[alive], log_w[alive]
-            return weights[alive]
-        return weights
+    log_w, hits, count = np.full(n, -math.log(n)), Hits(process, n), 0
 
     for until in selections:
-        weights = advance(until)
+        run.advance(process, particles, until=until)
+        weights = log_w + log_ratio(particles) if log_ratio else log_w
+        hits.add(particles, weights, ancestors)
+        if len(alive := np.flatnonzero(particles.running)) < len(particles):
+            particles, ancestors = particles[alive], ancestors[alive]
+            log_w, weights = log_w[alive], weights[alive]
+
         # Once the hits outweigh all that goes on, plain paths are precise enough for the rest.
-        if log_sum(weights) <= max(log_hit, HOPELESS):
+        if log_sum(weights) <= max(hits.log_probability, log_negligible):
             break
-        log_g = weights + (promise := log_psi(particles, weights))
-        if log_g.max() == -math.inf:
+        if (promise := log_psi(particles, weights)).max() == -math.inf:
             break
+        log_g = weights + (promise - promise.max())  # a vast constant would round the weights away
         if until == 0 and np.ptp(log_g) == 0:
             continue
-        if least_effective < math.inf and effective_size(log_g) >= least_effective:
-            continue
-        chosen, count = _select(run, log_g, promise, n, resampling), count + 1
-        particles, ancestors = particles[chosen], ancestors[chosen]
-        log_w = log_w[chosen] - log_g[chosen] + (log_sum(log_g) - math.log(n))
-    advance(math.inf)
+        if least_effective == math.inf or effective_size(log_g) < least_effective:
+            chosen, count = _select(run, log_g, promise, n, resampling), count + 1
+            particles, ancestors = particles[chosen], ancestors[chosen]
+            log_w = log_w[chosen] - log_g[chosen] + (log_sum(log_g) - math.log(n))
 
+    if len(particles):
+        run.advance(process, particles)
+        hits.add(particles, log_w + log_ratio(particles) if log_ratio else log_w, ancestors)
     # The families' drift is known only if all the hits have been through all the selections.
-    drifts = count if resampling == "multinomial" and len(hits) == 1 else 0
-    interval = intervals.by_family(by_ancestor, np.concatenate([[], *hits]), drifts)
-    return Outcome(log_sum(by_ancestor), interval)
+    drifts = count if resampling == "multinomial" and len(hits.batches) == 1 else 0
+    interval = intervals.by_family(hits.by_ancestor, np.concatenate([[], *hits.batches]), drifts)
+    return Outcome(log_sum(hits.by_ancestor), interval)
 
 
 def _select(run: Run, log_g: np.ndarray, promise: np.ndarray, n: int, scheme: str) -> np.ndarray:
@@ -82,6 +94,11 @@ def _select(run: Run, log_g: np.ndarray, promise: np.ndarray, n: int, scheme: st
         return run.select(log_g, n, scheme)
     order = np.argsort(promise)
     return order[run.select(log_g[order], n, scheme)]
+
+
+def negligible(ladder: Ladder, seen: Survey) -> float:
+    """Where a pilot stalled, paths far rarer than any that it saw are not worth keeping alive."""
+    return HOPELESS if ladder.stalled_at is None else 2 * seen.log_probabilities[-1] - 20
 
 
 def regular(process: Process, every: int) -> range:

@@ -5,11 +5,12 @@ import math
 import numpy as np
 from scipy import special
 
-from rarebench.engine.weights import effective_size, log_sum
+from rarebench.engine.weights import effective_size, log_mean, log_sum
 from rarebench.methods.outcome import Interval
 
 ENOUGH_ANCESTORS = 10
 EVEN_ENOUGH = 0.02  # the effective number of hits, as a fraction of their count
+EXPLODED = Interval(math.nan, math.nan, "exploded")
 EXTINCT = Interval(-math.inf, math.nan, "extinct")
 
 
@@ -22,10 +23,10 @@ def binomial(hits: int, n: int) -> Interval:
 
 def independent(log_values: np.ndarray) -> Interval:
     """For the mean of independent values, such as the weights of paths. −∞ stands for a miss."""
-    n, log_mean = len(log_values), log_sum(log_values) - math.log(len(log_values))
-    if log_mean == -math.inf:
+    n, log_estimate = len(log_values), log_mean(log_values)
+    if log_estimate == -math.inf:
         return EXTINCT
-    return weighted(log_mean, (n / effective_size(log_values) - 1) / max(n - 1, 1), log_values)
+    return weighted(log_estimate, (n / effective_size(log_values) - 1) / max(n - 1, 1), log_values)
 
 
 def weighted(log_estimate: float, variance: float, log_values: np.ndarray) -> Interval:

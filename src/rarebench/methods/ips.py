@@ -3,7 +3,6 @@ Dutfoy, Galtier and Garnier (2018): ψ is the product of the potentials so far."
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,12 +11,11 @@ from rarebench.engine.particles import Particles
 from rarebench.engine.process import Measure, Process
 from rarebench.engine.processes import fastest_process, stepping_process
 from rarebench.engine.resampling import SCHEMES
-from rarebench.engine.run import Run
 from rarebench.methods.fixed_effort import FixedEffort
 from rarebench.methods.interacting import interact, regular
 from rarebench.methods.levels import level_chooser
-from rarebench.methods.outcome import Estimator, Outcome
-from rarebench.methods.potentials import checked_log_potential, learned_potential
+from rarebench.methods.outcome import Estimator
+from rarebench.methods.potentials import Schedule, checked_log_potential, with_learned_potential
 from rarebench.models.kinds import Function, Model
 
 NAMED = ("exponential", "chernoff", "optimal")
@@ -57,22 +55,11 @@ def ips(
         return FixedEffort(process, log_psi_k, chooser, scheme, entrances, ratio=True)
 
     process = stepping_process(model, importance)
-    learn = learned_potential(process, pilot, success)
-    log_psi = None if log_potential is None else _in_time(process, log_potential, tilt)
-    gap = None if every is None else checks.whole("every", every)
-    clocks = None if times is None else _clocks(process, times)
-
-    def schedule(usual: int) -> Sequence[int]:
-        return clocks or regular(process, gap or usual)
-
-    def estimator(run: Run, n: int) -> Outcome:
-        if log_psi:
-            return interact(run, process, n, schedule(1), lambda x, _: log_psi(x), scheme)
-        learned = learn(run, n, schedule)
-        outcome = interact(run, process, n, learned.selections, learned.log_psi, scheme)
-        return replace(outcome, stalled_at=learned.stalled_at)
-
-    return estimator
+    schedule = _schedule(process, every, times)
+    if log_potential is None:
+        return with_learned_potential(process, schedule, scheme, pilot, success)
+    log_psi = _in_time(process, log_potential, tilt)
+    return lambda run, n: interact(run, process, n, schedule(1), lambda x, _: log_psi(x), scheme)
 
 
 def _in_time(process: Process, log_potential: Function | str, tilt: float | None) -> Measure:
@@ -114,10 +101,13 @@ def _with_hits(log_psi: np.ndarray, passed: Particles) -> np.ndarray:
     return np.where(passed.hit, max(log_psi.max(), -1e100), log_psi)
 
 
-def _clocks(process: Process, times: Sequence[float]) -> list[int]:
+def _schedule(process: Process, every: int | None, times: Sequence[float] | None) -> Schedule:
+    if times is None:
+        gap = None if every is None else checks.whole("every", every)
+        return lambda usual: regular(process, gap or usual)
     if isinstance(times, str) or np.ndim(times) != 1 or not len(times):
         raise TypeError(f"times must be a list of at least one time, not {times!r}")
     clocks = [round(time / process.tick) for time in checks.increasing("times", times)]
     if clocks[0] < 0 or clocks[-1] > (process.steps or math.inf):
         raise ValueError(f"times must lie between 0 and the horizon, but they are {list(times)}")
-    return list(dict.fromkeys(clocks))
+    return lambda _: list(dict.fromkeys(clocks))

@@ -19,7 +19,7 @@ def restart(
     importance: Function | None = None,
     pilot: int | None = None,
     success: float = 0.25,
-    max_growth: float = 100,
+    max_growth: float = 300,
     warmup: int | None = None,
 ) -> Estimator:
     """Each up-crossing starts retrials, which end when they fall back."""

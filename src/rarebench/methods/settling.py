@@ -1,12 +1,14 @@
 """How long a steady model takes to forget its start."""
 
+import math
+
 import numpy as np
 
 from rarebench.engine.process import Process
 from rarebench.engine.run import Run
 
-CHAINS, LOOKS = 128, 16  # the paths that test for a steady state, and the looks at each
-FORGOTTEN = 0.2  # the correlation from one look to the next
+CHAINS, LOOKS = 256, 16  # the paths that test for a steady state, and the looks at each
+CONFIRMATIONS = 2  # further doublings that must agree, since a slow drift shows only late
 
 
 def settling_times(run: Run, process: Process) -> tuple[int, int]:
@@ -15,27 +17,35 @@ def settling_times(run: Run, process: Process) -> tuple[int, int]:
     A quantity has, once it forgets itself within a sixteenth of those steps.
     """
     particles, steps = process.start(CHAINS, run.rng), 8 * LOOKS
-    run.advance(process, particles, until=steps)
-    settled = np.zeros(1 + particles.dimension, int)
-    while not settled.all() and 16 * steps <= max(process.model.max_steps, 128 * LOOKS):
-        looks = []
-        for until in np.linspace(steps, 2 * steps, LOOKS + 1)[1:]:
-            run.advance(process, particles, until=until)
+    since = np.full(1 + particles.dimension, math.inf)  # the steps from which each has passed
+    limit = max(process.model.max_steps // 8, steps << CONFIRMATIONS)
+    while since.max() * 2**CONFIRMATIONS >= steps and steps <= limit:
+        looks, gap = [], steps // LOOKS
+        for first in range(steps, 2 * steps, gap):  # at random times, which no period can match
+            run.advance(process, particles, until=first + run.rng.integers(gap, size=CHAINS))
             looks.append(np.column_stack([process.height_of(particles), particles.state]))
-        settled[(settled == 0) & (_correlation(np.array(looks)) < FORGOTTEN)] = steps
+        passes = [_is_forgetful(series) for series in np.moveaxis(np.array(looks), 2, 0)]
+        since = np.where(passes, np.minimum(since, steps), math.inf)
         steps *= 2
-    if not settled[0]:
+    if since[0] == math.inf:
         raise ValueError(
             f"the model has no steady state in sight: after {steps} steps its score still "
             "remembers its past. If it does settle, raise its max_steps, or give restart a warmup"
         )
-    return int(settled[0]), int(settled.max())
+    return int(since[0]), int(since[since < math.inf].max())
 
 
-def _correlation(looks: np.ndarray) -> np.ndarray:
-    """Of ranks, which bear heavy tails. They are pooled over time, so that a trend counts too."""
-    columns = looks.reshape(-1, looks.shape[-1]).T
-    ranks = np.array([np.searchsorted(np.sort(column), column) for column in columns], float)
-    ranks = (ranks - ranks.mean(axis=1, keepdims=True)).reshape(len(ranks), LOOKS, -1)
-    products = (ranks[:, 1:] * ranks[:, :-1]).mean(axis=(1, 2))
-    return abs(products) / np.maximum(np.square(ranks).mean(axis=(1, 2)), 1e-300)
+def _is_forgetful(looks: np.ndarray) -> bool:
+    """Tests the ranks, which bear heavy tails, and their spread, for an oscillator's energy.
+
+    Each bound lies over four standard errors out, for a series with no memory.
+    """
+    ranks = np.searchsorted(np.sort(looks, axis=None), looks).astype(float)
+    for series in (ranks, abs(ranks - ranks.mean())):
+        if series.std() > 0:
+            z = (series - series.mean()) / series.std()
+            by_lag = [np.mean(z[lag:] * z[:-lag]) for lag in range(1, LOOKS * 3 // 4)]
+            trend = CHAINS * np.square(z.mean(axis=1)).mean()
+            if by_lag[0] > 0.25 or np.mean(by_lag[3:]) > 0.03 or trend > 4:
+                return False
+    return True

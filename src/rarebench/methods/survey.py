@@ -39,4 +39,4 @@ def survey(run: Run, process: Process, levels: Sequence[float], size: int) -> Su
 
 def survey_size(n: int, pilot: int | None) -> int:
     """Larger than the pilot that places the levels, since its errors multiply along the ladder."""
-    return int(pilot) if pilot else min(max(400, n // 5), 20_000)
+    return int(pilot) if pilot else min(max(500, n // 3), 20_000)

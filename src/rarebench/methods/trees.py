@@ -8,18 +8,18 @@ and their weight makes up for the rest.
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Process
 from rarebench.engine.run import Run
-from rarebench.engine.weights import log_sum
+from rarebench.engine.weights import log_mean
 from rarebench.methods import intervals
 from rarebench.methods.factors import Rules, log_products
 from rarebench.methods.levels import Ladder
-from rarebench.methods.outcome import Estimator, Interval, Outcome
+from rarebench.methods.outcome import Estimator, Outcome
 from rarebench.methods.survey import Survey, survey, survey_size
 from rarebench.methods.trials import BIRTH, COPIES, RANK, ROOT, Stack, Trials, gathered, main_trials
 
@@ -37,65 +37,77 @@ class Roots(NamedTuple):
         return np.where(tags[:, BIRTH] == 0, self.ends[tags[:, ROOT]], math.inf)
 
 
+class Forest:
+    """The trees of n roots. Each root is credited with the weighted hits and steps of its own."""
+
+    def __init__(self, process: Process, ladder: Ladder, seen: Survey, rules: Rules) -> None:
+        self._process, self._ladder, self._seen, self._rules = process, ladder, seen, rules
+        self.edges = np.array([-math.inf, *ladder.levels, math.inf])
+        self._log_c = log_products(rules.factor, seen)
+
+    def grow(self, run: Run, roots: Roots) -> Outcome:
+        n, stack, started = len(roots.ends), Stack(), 0
+        self.log_hits, self.steps = np.full(n, -math.inf), np.zeros(n)
+        budget = run.cost + self._allowance() * max(n, 100)
+        run.expect(n * np.exp(np.diff(self._log_c)).sum())
+
+        while stack or started < n:
+            if run.cost >= budget:
+                return Outcome(math.nan, intervals.EXPLODED, self._records(stack))
+            batch = stack.pop(BATCH)
+            if fresh := min(n - started, BATCH - sum(len(part.tags) for part in batch)):
+                batch.append(roots.make(np.arange(started, started + fresh)))
+                started += fresh
+            trials = self._advance(run, gathered(batch), roots)
+            region = regions(self._process, trials.particles, self.edges)
+            trials = _split_or_kill(run, trials, region, self._log_c, self._rules.slack)
+            stack.push(trials, np.flatnonzero(trials.particles.clock < roots.end_of(trials.tags)))
+
+        log_estimate, interval = log_mean(self.log_hits), intervals.independent(self.log_hits)
+        return Outcome(log_estimate, interval, self._records(stack), self._ladder.stalled_at)
+
+    def _advance(self, run: Run, trials: Trials, roots: Roots) -> Trials:
+        """Each goes on until its rank may change. Those that can go further are returned."""
+        particles, root, rank = trials.particles, trials.tags[:, ROOT], trials.tags[:, RANK]
+        floor = self.edges[np.maximum(rank - self._rules.slack, 0).astype(int)]
+        began = particles.clock.copy()
+        until = np.minimum(roots.end_of(trials.tags), began + roots.stride)
+        run.advance(self._process, particles, self.edges[rank + 1], floor=floor, until=until)
+
+        hits = particles.tallies[:, 0] if self._process.tallying else particles.hit * 1.0
+        some = np.flatnonzero(hits)
+        np.logaddexp.at(self.log_hits, root[some], np.log(hits[some]) - self._log_c[rank[some]])
+        if self._process.tallying:
+            np.add.at(self.steps, root, (particles.clock - began) * np.exp(-self._log_c)[rank])
+            particles.tallies[:, 0] = 0
+        return trials.take(np.flatnonzero(particles.running))
+
+    def _allowance(self) -> float:
+        """The steps for each root: none, if the survey foresees too many trials at some level."""
+        growth = np.max(self._log_c[1:] + self._seen.log_probabilities[:-1], initial=0)
+        most = self._rules.max_growth
+        return most * max(self._seen.cost, 1) if growth <= math.log(most) else 0
+
+    def _records(self, stack: Stack) -> dict[str, Any]:
+        return {
+            "level": (("stage",), np.append(self._ladder.levels, self._process.model.threshold)),
+            "level_factor": (("stage",), np.append(np.exp(np.diff(self._log_c)), math.nan)),
+            "most_held": ((), np.array(stack.most)),
+        }
+
+
 def transient(
     process: Process, choose_levels: Callable[[Run, int], Ladder], pilot: int | None, rules: Rules
 ) -> Estimator:
     def estimator(run: Run, n: int) -> Outcome:
+        def make(indices: np.ndarray) -> Trials:
+            return main_trials(process.start(len(indices), run.rng), indices, 0)
+
         ladder = choose_levels(run, n)
         seen = survey(run, process, ladder.levels, survey_size(n, pilot))
-        roots = Roots(
-            lambda indices: main_trials(process.start(len(indices), run.rng), indices, 0),
-            np.full(n, math.inf),
-        )
-        return grow(run, process, roots, ladder, seen, rules)
+        return Forest(process, ladder, seen, rules).grow(run, Roots(make, np.full(n, math.inf)))
 
     return estimator
-
-
-def grow(
-    run: Run, process: Process, roots: Roots, ladder: Ladder, seen: Survey, rules: Rules
-) -> Outcome:
-    """The mean over the roots of the weight that each one's tree brings to the event."""
-    n, log_c = len(roots.ends), log_products(rules.factor, seen)
-    edges = np.array([-math.inf, *ladder.levels, math.inf])
-    budget = run.cost + rules.max_growth * max(n, 100) * max(seen.cost, 1)
-    foreseen = np.max(log_c[1:] + seen.log_probabilities[:-1], initial=0)
-    too_many = foreseen > math.log(rules.max_growth)
-    log_totals, stack, started = np.full(n, -math.inf), Stack(), 0
-    run.expect(n * np.exp(np.diff(log_c)).sum())
-
-    while not too_many and (stack or started < n):
-        batch = stack.pop(BATCH)
-        if fresh := min(n - started, BATCH - sum(len(part.tags) for part in batch)):
-            batch.append(roots.make(np.arange(started, started + fresh)))
-            started += fresh
-        particles, tags = gathered(batch)
-        root, rank = tags[:, ROOT], tags[:, RANK]
-
-        floor = edges[np.maximum(rank - rules.slack, 0).astype(int)]
-        until = np.minimum(roots.end_of(tags), particles.clock + roots.stride)
-        run.advance(process, particles, edges[rank + 1], floor=floor, until=until)
-
-        counts = particles.tallies[:, 0] if process.tallying else particles.hit * 1.0
-        scored = np.flatnonzero(counts)
-        np.logaddexp.at(log_totals, root[scored], np.log(counts[scored]) - log_c[rank[scored]])
-        counts[:] = 0
-
-        trials = Trials(particles, tags).take(np.flatnonzero(particles.running))
-        region = regions(process, trials.particles, edges)
-        trials = _split_or_kill(run, trials, region, log_c, rules.slack)
-        stack.push(trials, np.flatnonzero(trials.particles.clock < roots.end_of(trials.tags)))
-        too_many = run.cost > budget
-
-    records = {
-        "level": (("stage",), np.append(ladder.levels, process.model.threshold)),
-        "level_factor": (("stage",), np.append(np.exp(np.diff(log_c)), math.nan)),
-        "most_held": ((), np.array(stack.most)),
-    }
-    if too_many:
-        return Outcome(math.nan, Interval(math.nan, math.nan, "exploded"), records)
-    log_estimate = log_sum(log_totals) - math.log(n)
-    return Outcome(log_estimate, intervals.independent(log_totals), records, ladder.stalled_at)
 
 
 def regions(process: Process, particles: Particles, edges: np.ndarray) -> np.ndarray:
@@ -115,8 +127,8 @@ def _split_or_kill(
     risen = np.maximum(rank - before, 0)
     parents = np.repeat(np.arange(len(risen)), risen)
     births = rank[parents] + 1 + np.arange(len(parents)) - np.cumsum(risen)[parents]
-    log_mean = log_c[births] - log_c[before[parents]]
-    mean = np.exp(np.minimum(log_mean, 30)) * -np.expm1(log_c[births - 1] - log_c[births])
+    log_ratio = log_c[births] - log_c[before[parents]]
+    mean = np.exp(np.minimum(log_ratio, 30)) * -np.expm1(log_c[births - 1] - log_c[births])
     copies = (mean + run.rng.random(len(mean))).astype(int)  # rounded at random, to keep the mean
 
     born = np.flatnonzero(copies)

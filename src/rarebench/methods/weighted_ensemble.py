@@ -12,7 +12,7 @@ from rarebench.engine.process import Measure, Process
 from rarebench.engine.processes import stepping_process
 from rarebench.engine.run import Run
 from rarebench.engine.weights import log_sums_by
-from rarebench.methods.interacting import interact, regular
+from rarebench.methods.interacting import HOPELESS, interact, negligible, regular
 from rarebench.methods.levels import level_chooser
 from rarebench.methods.outcome import Estimator, Outcome
 from rarebench.methods.survey import survey, survey_size
@@ -36,18 +36,20 @@ def weighted_ensemble(
     steps = None if every is None else checks.whole("every", every)
 
     def estimator(run: Run, n: int) -> Outcome:
-        bin_of, gap, stalled_at = users_bins, steps, None
+        bin_of, gap, stalled_at, least = users_bins, steps, None, HOPELESS
         if bin_of is None or gap is None:
-            levels, stalled_at = choose_levels(run, n)
-            bin_of = bin_of or _between(process, levels)
-            gap = gap or math.ceil(survey(run, process, levels, survey_size(0, pilot)).passage)
+            ladder = choose_levels(run, n)
+            seen = survey(run, process, ladder.levels, survey_size(0, pilot))
+            bin_of, gap = bin_of or _between(process, ladder.levels), gap or math.ceil(seen.passage)
+            stalled_at, least = ladder.stalled_at, negligible(ladder, seen)
 
         def log_psi(particles: Particles, log_weights: np.ndarray) -> np.ndarray:
             """Dividing by the weight of a particle's bin makes the bins equally heavy."""
             bins = bin_of(particles)
             return -log_sums_by(bins, log_weights)[bins]
 
-        outcome = interact(run, process, n, regular(process, gap), log_psi, "systematic")
+        times = regular(process, gap)
+        outcome = interact(run, process, n, times, log_psi, "systematic", log_negligible=least)
         return replace(outcome, stalled_at=stalled_at)
 
     return estimator
