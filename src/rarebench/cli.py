@@ -23,6 +23,8 @@ ADVICE = {
     "exploded": "the trials multiplied past max_growth, and were stopped: lower factor, or "
     "raise pilot",
     "unsettled": "the model has a slow regime that the warm-up missed: raise warmup",
+    "missed_ways": "the event has ways that no tilt follows, so the estimate is likely too low: "
+    "use splitting or ips",
     "few_runs": "too few runs carry the mean to trust its interval: raise --n or --replicates",
 }
 

@@ -23,15 +23,15 @@ class Columns:
     """Evaluates expressions on particles."""
 
     def __init__(self, expressions: Sequence[Expr]) -> None:
-        self._count = len(expressions)
+        self.count = len(expressions)
         self._kernel = compile_kernel(dict(enumerate(map(cast, expressions))))
 
     def __call__(self, particles: Particles, parameters: Sequence[float] = ()) -> np.ndarray:
         n, width = particles.table.shape
-        table = np.empty((n, max(width, self._count)))
+        table = np.empty((n, max(width, self.count)))
         table[:, :width], table[:, width:] = particles.table, 0
         apply(self._kernel, table, parameters)
-        return table[:, : self._count]
+        return table[:, : self.count]
 
 
 class Features:

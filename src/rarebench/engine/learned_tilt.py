@@ -36,17 +36,22 @@ from rarebench.engine.tilting import DRAWS, LOG_RATIO, Drawn, Tilted
 
 MOST_WEIGHTS, MOST_FEATURES, MOST_PER_UNIFORM = 1200, 120, 300
 LARGEST_JUMP, LARGEST_LOG_RATE = 50.0, 4.0
+NARROWEST = 1e-14  # an interval under this is a matter of rounding
 STAIR = 0.25  # each jump of a staircase, per unit of its amount
-FIRST_KNOT = 4  # after the engine's own parameter, and the three limits
 
 
 class Limits(NamedTuple):
     """The tilt ends at a step and at a log ratio, so that it cannot hold a path for ever or push it
-    to where the model never goes. No normal is shifted by more than `shift`."""
+    to where the model never goes. No normal is shifted by more than `shift`. Each interval between
+    a uniform's cuts gets `boost` more of the chance, however narrow it is."""
 
     steps: float = math.inf
     log_ratio: float = -math.inf
     shift: float = 0.0
+    boost: float = 0.0
+
+
+FIRST_KNOT = 1 + len(Limits._fields)  # the first parameter is the engine's own
 
 
 class LearnedTilt(Tilted):
@@ -55,9 +60,11 @@ class LearnedTilt(Tilted):
         z, self._u = draws[: self.normals], draws[self.normals :]
         t = self.dynamics.time(load(CLOCK))
         after = self.dynamics.move(state_of(self.model), t, Drawn(z, self._u))
-        noise = Noise(after, z, self._u)
+        noise = Noise(self.model, after, z, self._u)
         self.uses = [use for use in noise.uses if use.size]
+        self.has_powers = any(use.smooth for use in self.uses)
         self._direction = _uphill(cast(self.score(after, t + self.tick)), z)
+        self.slopes_of = Columns(_slopes(self))
         self.needed = noise.normals_needed
 
         sizes = [use.size for use in self.uses]
@@ -82,7 +89,7 @@ class LearnedTilt(Tilted):
         ]
 
     def draw(self, x: State, t: Expr, stream: Stream) -> tuple[Drawn, Expr, Sequence[Any]]:
-        steps, least_ratio, largest = map(parameter, range(1, FIRST_KNOT))
+        steps, least_ratio, largest, boost = map(parameter, range(1, FIRST_KNOT))
         is_on = (load(CLOCK) < steps) & (self.tally(LOG_RATIO) > least_ratio)
         weights = map(parameter, itertools.count(FIRST_KNOT + self.features.size))
 
@@ -101,6 +108,8 @@ class LearnedTilt(Tilted):
             jumps, rate = [amount() for _ in use.cuts], None
             jumps += [STAIR * amount()] * len(use.grid) if use.grid else []
             edges, heights = _steps(cuts, jumps, is_sorted=not use.cuts)
+            if use.cuts:
+                heights = _boosted(edges, heights, select(is_on, boost, 0))
             if use.smooth:
                 log_rate = clipped(amount(), -LARGEST_LOG_RATE, LARGEST_LOG_RATE)
                 rate = call("exp", select(needed, log_rate, 0))
@@ -127,9 +136,14 @@ def features_of(
     score = cast(process.score(x, t))
     graph = [*after, score, *([cast(process.stop(x, t))] if process.stop else [])]
     timed = process.steps or any(node is clock for node in nodes_of(graph))
-    slopes = [cast(slope) for slope in gradient(score, x).values()]
-    varying = [slope for slope in slopes if any(n.op == "load" for n in nodes_of([slope]))]
-    return Features(score, clock if timed else None, x, varying, flags, most, FIRST_KNOT)
+    return Features(score, clock if timed else None, x, _slopes(process), flags, most, FIRST_KNOT)
+
+
+def _slopes(process: Tilted) -> list[Expr]:
+    """Those of the score's derivatives that vary."""
+    x, t = state_of(process.model), process.dynamics.time(load(CLOCK))
+    slopes = map(cast, gradient(cast(process.score(x, t)), x).values())
+    return [slope for slope in slopes if any(node.op == "load" for node in nodes_of([slope]))]
 
 
 def _uphill(score: Expr, z: Sequence[Expr]) -> list[Expr]:
@@ -157,6 +171,15 @@ def _steps(
             row[i : i + 2] = select(swap, b, a), select(swap, a, b)
     logs = list(itertools.accumulate(reversed(falls)))
     return edges, [*(call("exp", log) for log in reversed(logs)), cast(1)]
+
+
+def _boosted(edges: Sequence[Expr], heights: Sequence[Expr], boost: Expr) -> list[Expr]:
+    widths = [high - low for low, high in itertools.pairwise([cast(0), *edges, cast(1)])]
+    extra = boost * total(h * width for h, width in zip(heights, widths, strict=True))
+    return [
+        h + select(width > NARROWEST, extra / width, 0)
+        for h, width in zip(heights, widths, strict=True)
+    ]
 
 
 def _exchanges(count: int) -> Iterator[int]:

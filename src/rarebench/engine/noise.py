@@ -5,6 +5,7 @@ the draws before it, and on nothing later.
 """
 
 import functools
+import math
 import operator
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -19,11 +20,17 @@ from rarebench.engine.compiler.expression import (
     cast,
     nodes_of,
     select,
+    substituted,
 )
+from rarebench.engine.probing import probed_cuts
+from rarebench.engine.stepping import state_of
+from rarebench.models.kinds import Chain, Model
 
 ALWAYS = cast(True, BOOL)
 MOST_CUTS = 32
-GRID = [k / 12 for k in range(1, 12)]
+# Staircases for a smooth use: in general, and for a time −log u that races against others.
+EVEN_GRID = [k / 12 for k in range(1, 12)]
+CLOCK_GRID = [math.exp(-(0.6**k)) for k in range(-1, 7)]
 _ROUNDINGS = {"floor": 0.0, "ceil": 0.0, "trunc": 0.0, "rint": 0.5}
 
 
@@ -35,7 +42,7 @@ class Use(NamedTuple):
     smooth: bool  # whether its value counts between the cuts too
     mirrored: bool
     needed: Expr
-    grid: list[Expr]  # cuts of a staircase, for a smooth use that is not by log u
+    grid: list[Expr]  # cuts of a staircase, for a smooth use that no power would follow
 
     @property
     def size(self) -> int:
@@ -47,8 +54,13 @@ class Noise:
     """`outputs` is the next state, as expressions of the placeholders for the draws."""
 
     def __init__(
-        self, outputs: Sequence[Expr], normals: Sequence[Expr], uniforms: Sequence[Expr]
+        self,
+        model: Model,
+        outputs: Sequence[Expr],
+        normals: Sequence[Expr],
+        uniforms: Sequence[Expr],
     ) -> None:
+        self._model = model
         self._outputs, self._nodes = outputs, nodes_of(outputs)
         self._draws = [*uniforms, *normals]
         # The draws that each node depends on, as bits: in any way, and other than by jumps.
@@ -57,8 +69,7 @@ class Noise:
 
         self.uses: list[Use] = []
         unknown = 2 ** len(self._draws) - 1
-        # Those that only pick an event come first, since it decides which others are needed.
-        for j in sorted(range(len(uniforms)), key=lambda j: self._in_state >> j & 1):
+        for j in sorted(range(len(uniforms)), key=self._lateness):
             self.uses.append(self._use(j, unknown))
             unknown ^= 1 << j
         needs = self._needs(unknown) if uniforms else {}
@@ -66,6 +77,8 @@ class Noise:
 
     def boundaries(self) -> list[Expr]:
         """The step's tests of the state alone, such as whether a queue is empty."""
+        if any(node.op == "foreign" for node in self._nodes):  # they cannot be seen, so guess
+            return [x > 0 for x in state_of(self._model)]
         return [n for n in self._nodes if n.op == "compare" and not self._any[id(n)]]
 
     def _dependence(self, jumps: bool) -> dict[int, int]:
@@ -75,8 +88,19 @@ class Noise:
             bits.setdefault(id(node), 0 if flat else _union(bits[id(arg)] for arg in node.args))
         return bits
 
+    def _lateness(self, j: int) -> tuple[int, int]:
+        """Uniforms that only pick an event come first, and each after those that call for it."""
+        need = self._needs(1 << j).get(id(self._draws[j]), ALWAYS)
+        gates = _union(self._any.get(id(node), 0) for node in nodes_of([need]))
+        return self._in_state >> j & 1, gates.bit_count()
+
     def _use(self, j: int, unknown: int) -> Use:
         u, bit, needs = self._draws[j], 1 << j, self._needs(unknown)
+        is_hidden = any(n.op == "foreign" and self._any[id(n)] & bit for n in self._nodes)
+        if is_hidden and isinstance(self._model, Chain) and (seen := probed_cuts(self._model, j)):
+            return Use(j, [cast(cut) for cut in seen], False, False, ALWAYS, [])
+
+        own_needs, is_raced = self._needs(unknown ^ bit), False
         smooth, cuts = bool(self._in_state & bit), dict[int, tuple[Expr, Expr]]()
         for node in self._nodes:
             is_test = node.op == "compare" and node.detail not in ("oeq", "une")
@@ -85,8 +109,11 @@ class Noise:
             ):
                 found = self._cuts(node, u, bit, unknown)
                 smooth |= not found
+                is_raced |= not found and all(self._any[id(arg)] for arg in node.args)
                 for cut in found:
                     need = needs[id(node)]
+                    if self._any[id(node)] != bit:  # a race: the test must be reached at its cut
+                        (need,) = substituted([own_needs[id(node)]], [(u, cut)])
                     cuts[id(cut)] = cut, _either(cuts.get(id(cut), (cut, need))[1], need)
 
         logged = [n for n in self._nodes if n.op == "call" and n.detail in ("log", "log1p", "pow")]
@@ -97,9 +124,10 @@ class Noise:
             for cut, need in list(cuts.values())[:MOST_CUTS]
         ]
         needed = needs.get(id(u), ALWAYS)
-        is_logged = mirrored or any(node.args[0] is u for node in logged)
-        grid = [_only_if(needed, cast(cut)) for cut in GRID if smooth and not is_logged]
-        return Use(j, found, smooth, mirrored, needed, grid)
+        grid = EVEN_GRID if smooth else []
+        if smooth and (mirrored or any(node.args[0] is u for node in logged)):
+            grid = CLOCK_GRID if is_raced else []
+        return Use(j, found, smooth, mirrored, needed, [_only_if(needed, cast(c)) for c in grid])
 
     def _cuts(self, node: Expr, u: Expr, bit: int, unknown: int) -> list[Expr]:
         """The values of u at which a test or a rounding jumps, or none if they cannot be found."""

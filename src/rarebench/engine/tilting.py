@@ -18,6 +18,7 @@ from rarebench.engine.compiler.kernel import load
 from rarebench.engine.dynamics import State
 from rarebench.engine.lanes import record_lanes
 from rarebench.engine.particles import STATE, Particles
+from rarebench.engine.process import Measure
 from rarebench.engine.processes import is_exact_bridge
 from rarebench.engine.starts import TiltedStart
 from rarebench.engine.streams import Stream
@@ -46,6 +47,7 @@ class Stretches:
 
 class Tilted(Compiled):
     most_steps = 1  # so that a path can be recorded, and a tilt can read the tallies
+    has_powers = False  # whether a learned density varies between its cuts
 
     def __init__(self, model: Model) -> None:
         self.parameters = np.zeros(0)
@@ -64,6 +66,14 @@ class Tilted(Compiled):
         """The same kernel with other parameters, for one replicate."""
         process = copy.copy(self)
         process.parameters, process.start_law = parameters, start_law
+        return process
+
+    def counting(self, is_counted: Measure) -> Self:
+        """The same process, in which only some of the hits pay."""
+        process, log_payoff_of = copy.copy(self), self.log_payoff_of
+        process.log_payoff_of = lambda hits: np.where(
+            is_counted(hits), log_payoff_of(hits), -np.inf
+        )
         return process
 
     def move(self, x: State, t: Expr, stream: Stream) -> tuple[State, Sequence[Any]]:

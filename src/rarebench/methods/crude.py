@@ -32,7 +32,7 @@ def crude(
     process = fastest_process(model) if conditional is None else stepping_process(model)
     if not is_plain or model.payoff is not None:
         mean = PathMean(process, *refinements)
-        return lambda run, n: mean(run, process, process.start(n, run.rng))
+        return lambda run, n: mean(run, process, n)
 
     def estimator(run: Run, n: int) -> Outcome:
         run.expect(n)

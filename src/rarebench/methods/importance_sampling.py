@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from rarebench.engine.run import Run
-from rarebench.engine.tilting import Tilted, log_ratio
+from rarebench.engine.tilting import log_ratio
 from rarebench.engine.weights import log_sum, shares
 from rarebench.methods import intervals
 from rarebench.methods.outcome import Estimator, Outcome
 from rarebench.methods.paths import PathMean
-from rarebench.methods.tilts import judged, tilt_chooser
+from rarebench.methods.tilt_pilot import Pilot
+from rarebench.methods.tilts import over_ways, tilted_process
 from rarebench.models.kinds import Function, Model
 
 
@@ -28,31 +29,29 @@ def importance_sampling(
     """Paths with tilted noise, weighted by their likelihood ratios."""
     if not isinstance(self_normalised, bool | np.bool_):
         raise TypeError(f"self_normalised must be True or False, not {self_normalised!r}")
-    if self_normalised and (conditional or control_variate):
+    if self_normalised and (conditional is not None or control_variate is not None):
         raise ValueError("self_normalised takes neither conditional nor control_variate")
-    family, choose = tilt_chooser(model, control, tilt)
-    mean = PathMean(family, conditional, control_variate, control_mean)
+    process = tilted_process(model, control, tilt)
+    mean = PathMean(process, conditional, control_variate, control_mean)
 
-    def estimator(run: Run, n: int) -> Outcome:
-        pilot = choose(run)
+    def estimate(run: Run, pilot: Pilot, n: int) -> Outcome:
         if self_normalised:
-            return judged(_self_normalised(run, pilot.process, n), run, pilot, n)
-        outcome = mean(run, pilot.process, pilot.process.start(n, run.rng), log_ratio)
-        return judged(outcome, run, pilot, n)
+            return _self_normalised(run, pilot, n)
+        return mean(run, pilot.process, n, log_ratio, pilot.region)
 
-    return estimator
+    return over_ways(process, estimate)
 
 
-def _self_normalised(run: Run, process: Tilted, n: int) -> Outcome:
+def _self_normalised(run: Run, pilot: Pilot, n: int) -> Outcome:
     """Divides by the sum of the weights. Tilted paths alone would make that sum far too small, so
     half the paths are plain, and all are weighted against the mixture of the two laws."""
-    plain = n // 2
+    process, plain = pilot.process, n // 2
     particles, _ = process.launch(n, run.rng, plain)
     run.expect(n)
     run.advance(process, particles)
     with np.errstate(divide="ignore"):
         log_w = -np.logaddexp(np.log(plain / n), math.log(1 - plain / n) - log_ratio(particles))
-    log_values, hit = np.full(n, -math.inf), np.flatnonzero(particles.hit)
+    log_values, hit = np.full(n, -math.inf), np.flatnonzero(particles.hit & pilot.region(particles))
     log_values[hit] = log_w[hit] + process.log_payoff_of(particles[hit])
     outcome = Outcome(log_sum(log_values) - log_sum(log_w), intervals.independent(log_values))
     if outcome.log_estimate == -math.inf or plain < 2:

@@ -34,6 +34,8 @@ def weighted(log_estimate: float, variance: float, log_values: np.ndarray) -> In
     effective, status = effective_size(log_values), "ok"
     if effective < ENOUGH_ANCESTORS:
         status = "few_ancestors"
+    elif effective < EVEN_ENOUGH * np.isfinite(log_values).sum():
+        status = "uneven_weights"
     variance = max(variance, _smallest_variance(len(log_values)))
     return _around(log_estimate, variance, effective, status)
 

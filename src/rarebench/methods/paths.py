@@ -53,14 +53,19 @@ class PathMean:
         self,
         run: Run,
         process: Process,
-        particles: Particles,
+        n: int,
         log_weight_of: Measure = lambda particles: np.zeros(len(particles)),
+        counts: Measure | None = None,
     ) -> Outcome:
-        """Runs the particles to their ends. `log_weight_of` is the likelihood ratio so far."""
-        log_values = self._values(run, process, particles, log_weight_of)
-        plain = Outcome(
-            log_sum(log_values) - math.log(len(particles)), intervals.independent(log_values)
-        )
+        """`log_weight_of` is a path's ratio so far, and `counts` can leave some states out."""
+
+        def log_share_of(paths: Particles) -> np.ndarray:
+            log_weights = log_weight_of(paths)
+            return np.where(counts(paths), log_weights, -math.inf) if counts else log_weights
+
+        particles = process.start(n, run.rng)
+        log_values = self._values(run, process, particles, log_share_of)
+        plain = Outcome(log_sum(log_values) - math.log(n), intervals.independent(log_values))
         if self._variate_of is None or plain.log_estimate == -math.inf:
             return plain
         variates = self._variate_of(particles)

@@ -1,14 +1,14 @@
-"""The fits of the cross-entropy method: of a mean to normals, and of a density to uniforms."""
+"""The fits of a tilt's pilot: a mean to normals, a density to uniforms, a forecast to weights."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from rarebench.engine.learned_tilt import LARGEST_LOG_RATE
+from rarebench.engine.learned_tilt import LARGEST_LOG_RATE, NARROWEST
 
 STRENGTHS = np.r_[0, np.logspace(-1, 7, 33)]
 CURVATURE_ROWS = 2000
-RIDGE = 2.0  # the precision of the prior on each weight of a log density
+RIDGE = 10.0  # the precision of the prior on each weight of a log density
 
 
 def shrunk_least_squares(x: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> np.ndarray:
@@ -25,6 +25,24 @@ def shrunk_least_squares(x: np.ndarray, weights: np.ndarray, sums: np.ndarray) -
     evidence = gains @ signals**2 - np.log1p(variances * values).sum(axis=1)[:, None]
     evidence[0] += 4  # chance alone seldom gains this much
     return vectors @ (gains[evidence.argmax(axis=0)].T * signals)
+
+
+def fit_log_mean(x: np.ndarray, y: np.ndarray, ridge: float) -> np.ndarray:
+    """The weights that make exp(x · weights) the mean of y, whose overall mean is about 1."""
+
+    def gain(theta: np.ndarray) -> float:
+        return y @ (x @ theta) - np.exp(x @ theta).sum() - ridge / 2 * theta @ theta
+
+    theta = np.zeros(x.shape[1])
+    for _ in range(10):
+        mean = np.exp(x @ theta)
+        curvature = (x.T * mean) @ x + ridge * np.eye(len(theta))
+        step = np.linalg.solve(curvature, x.T @ (y - mean) - ridge * theta)
+        step /= max(1, (x @ step).max() / 2)
+        if gain(theta + step) < gain(theta) + 1:
+            break
+        theta += step
+    return theta
 
 
 class Uniforms(NamedTuple):
@@ -45,6 +63,10 @@ def fit_density(draws: Uniforms) -> np.ndarray:
     above = np.tensordot(draws.jumps, edges[None, 1:] <= draws.cuts.T[:, None], 1)
     logs = np.log(np.maximum(edges, 1e-300))
     some, scale = _sample(draws.weights)
+    # A very unlikely turn, such as a failure, can call for a very large jump.
+    gaps = np.diff(edges, axis=0)
+    rarity = -np.log(np.where(gaps > NARROWEST, gaps, 1).min(axis=0)) @ draws.weights
+    ridge = RIDGE / max(1, rarity / max(3 * draws.weights.sum(), 1e-300)) ** 3
 
     def assess(theta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
         """The penalised log likelihood, and its slope and curvature by each row's amounts."""
@@ -68,15 +90,15 @@ def fit_density(draws: Uniforms) -> np.ndarray:
             covariance[-1, -1] += ((chances * within).sum(axis=0) * link[-1] ** 2)[some]
         gain = (natural * draws.sums).sum() - (top + np.log(total)) @ draws.weights
         slopes = (draws.sums - mean * draws.weights) * link
-        return gain - RIDGE / 2 * (theta**2).sum(), slopes, covariance * scale
+        return gain - ridge / 2 * (theta**2).sum(), slopes, covariance * scale
 
     theta, sample = np.zeros((size, x.shape[1])), x[some]
     best, slopes, covariance = assess(theta)
     for _ in range(20):
-        slope, curvature = slopes @ x - RIDGE * theta, np.zeros(theta.shape * 2)
+        slope, curvature = slopes @ x - ridge * theta, np.zeros(theta.shape * 2)
         for i, j in zip(*np.triu_indices(size), strict=True):
             curvature[i, :, j] = curvature[j, :, i] = (sample.T * covariance[i, j]) @ sample
-        matrix = curvature.reshape(theta.size, -1) + RIDGE * np.eye(theta.size)
+        matrix = curvature.reshape(theta.size, -1) + ridge * np.eye(theta.size)
         step = np.linalg.solve(matrix, slope.ravel()).reshape(theta.shape)
         step /= max(1, abs(step @ x.T).max() / 5)
         for _ in range(8):

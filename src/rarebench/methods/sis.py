@@ -15,16 +15,20 @@ from rarebench.engine.learned_tilt import MOST_FEATURES, LearnedTilt, features_o
 from rarebench.engine.particles import Particles
 from rarebench.engine.resampling import SCHEMES
 from rarebench.engine.run import Run
-from rarebench.engine.tilting import log_ratio
+from rarebench.engine.tilting import Tilted, log_ratio
+from rarebench.engine.weights import shares
 from rarebench.methods.interacting import LogPsi, interact
 from rarebench.methods.outcome import Estimator, Outcome
 from rarebench.methods.potentials import checked_log_potential
-from rarebench.methods.tilt_pilot import CLIMBERS, Elite, draw_elite
-from rarebench.methods.tilts import judged, tilt_chooser
+from rarebench.methods.regression import fit_log_mean
+from rarebench.methods.tilt_pilot import Pilot
+from rarebench.methods.tilts import over_ways, tilted_process
 from rarebench.models.kinds import Function, Model
 
 CHECKS = 32  # of the effective sample size, over the horizon
-FEWEST_PATHS = 50  # from which to learn ψ
+PILOT, SNAPSHOTS = 1000, 10  # the paths from which ψ is learned, and the states taken from each
+FEWEST_HITS = 20
+LEAST_FORECAST = -3  # in logs, against the mean: no path is given up on a regression's word
 
 
 def sis(
@@ -39,33 +43,33 @@ def sis(
     """Importance sampling that resamples when few weights count."""
     checks.fraction("effective", effective)
     checks.one_of("resampling", resampling, SCHEMES)
-    family, choose = tilt_chooser(model, control, tilt)
-    users = None if log_potential is None else checked_log_potential(family, log_potential)
-    if isinstance(family, LearnedTilt):
-        features = family.features
+    process = tilted_process(model, control, tilt)
+    if log_potential is not None:
+        users = checked_log_potential(process, log_potential)
+    elif isinstance(process, LearnedTilt):
+        features = process.features
     else:
-        features = features_of(family, [], [], MOST_FEATURES)
-    _ = family.log_payoff_of  # compiled here, outside the timed run
+        features = features_of(process, [], [], MOST_FEATURES)
 
-    def estimator(run: Run, n: int) -> Outcome:
-        pilot = choose(run)
-        log_psi: LogPsi | None = (lambda particles, _: users(particles)) if users else None
-        if log_psi is None:
-            elite = pilot.elite or draw_elite(run, pilot.process, 2 * CLIMBERS, [])
-            log_psi = _learned_potential(run, features, elite)
-        outcome = interact(
+    def potential(run: Run, tilted: Tilted) -> LogPsi:
+        if log_potential is not None:
+            return lambda particles, _: users(particles)
+        return _learned_potential(run, features, tilted)
+
+    def estimate(run: Run, pilot: Pilot, n: int) -> Outcome:
+        tilted = pilot.process.counting(pilot.region)
+        return interact(
             run,
-            pilot.process,
+            tilted,
             n,
-            _schedule(family.steps) if log_psi else (),
-            log_psi or (lambda particles, log_weights: -log_weights),
+            _schedule(process.steps),
+            potential(run, tilted),
             resampling,
             log_ratio=log_ratio,
             least_effective=effective * n,
         )
-        return judged(outcome, run, pilot, n)
 
-    return estimator
+    return over_ways(process, estimate)
 
 
 def _schedule(steps: int | None) -> Iterator[int]:
@@ -76,26 +80,33 @@ def _schedule(steps: int | None) -> Iterator[int]:
         clock += math.ceil((steps or 4 * clock + 1) / CHECKS)
 
 
-def _learned_potential(run: Run, features: Features, elite: Elite) -> LogPsi | None:
-    """Makes the ratio times ψ a forecast of the path's final weight.
+def _learned_potential(run: Run, features: Features, process: Tilted) -> LogPsi:
+    """Makes the ratio times ψ a forecast of what the path will count for in the end.
 
-    The forecast is a regression on the features and the log ratio so far. Where the features
-    cannot tell what is still to come, it is flat, and so calls for no selection.
+    The forecast is a regression on the features and the log ratio so far, over a pilot's paths.
+    Where they cannot tell what is still to come it is flat, and so calls for no selection.
     """
-    starts = elite.stretches.starts
-    if elite.level < math.inf or min(len(elite.ends), len(starts)) < FEWEST_PATHS:
-        return None
-    some = run.rng.permutation(len(starts))[:10_000]
-    starts, final = starts[some], elite.log_weights[elite.stretches.path[some]]
-    knots = features.knots(starts, run.rng)
-    final = np.maximum(final - final.max(), -30)
+    starts, keys = process.start(PILOT, run.rng), run.new_keys(PILOT)
+    run.advance(process, ends := starts.copy(), exact_peaks=True, keys=keys)
+    log_values, hit = np.full(PILOT, -math.inf), np.flatnonzero(ends.hit)
+    log_values[hit] = log_ratio(ends[hit]) + process.log_payoff_of(ends[hit])
+    steps = int(ends.clock.sum())
+    if steps < PILOT or np.isfinite(log_values).sum() < FEWEST_HITS:
+        return lambda particles, _: -log_ratio(particles)
+
+    limits, stride = (math.inf, -math.inf, math.inf), math.ceil(steps / (SNAPSHOTS * PILOT))
+    seen = process.record(starts, keys, limits, steps, 1, stride)
+    run.cost += steps
+    knots = features.knots(seen.starts, run.rng)
+    centre = np.median(log_ratio(seen.starts))
 
     def inputs(particles: Particles) -> np.ndarray:
-        return np.c_[features(particles, knots), log_ratio(particles)]
+        # The features get a wide range, since they must offset a log ratio that has one.
+        return np.c_[5 * features(particles, knots), log_ratio(particles) - centre]
 
-    x = inputs(starts)
-    coefficients = np.linalg.solve(x.T @ x + 1e-3 * np.eye(len(x.T)), x.T @ final)
-    low, high = np.quantile(x @ coefficients, [0.01, 1])
+    x, values = inputs(seen.starts), PILOT * shares(log_values)[seen.path]
+    coefficients = fit_log_mean(x, values, ridge=SNAPSHOTS * (1 + values.var()))
+    high = (x @ coefficients).max() + 1
     return lambda particles, _: (
-        np.clip(inputs(particles) @ coefficients, low, high + 2) - log_ratio(particles)
+        np.clip(inputs(particles) @ coefficients, LEAST_FORECAST, high) - log_ratio(particles)
     )

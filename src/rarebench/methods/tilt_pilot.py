@@ -1,4 +1,4 @@
-"""Learns a tilt by the cross-entropy method (Rubinstein), in a pilot.
+"""Learns a tilt by Rubinstein's cross-entropy method, in a pilot.
 
 Each round draws paths under the latest tilt, raises a level to what the best of them reach, and
 fits the next tilt to those, weighted by their likelihood ratios. The last rounds are at the event.
@@ -10,148 +10,76 @@ from typing import NamedTuple
 import numpy as np
 
 from rarebench.engine.learned_tilt import LearnedTilt, Limits
-from rarebench.engine.particles import Particles
 from rarebench.engine.run import Run
-from rarebench.engine.tilting import Stretches, Tilted, log_ratio
-from rarebench.engine.weights import effective_size, shares
+from rarebench.engine.tilting import Tilted, log_ratio
+from rarebench.engine.weights import effective_size, log_sum, shares
+from rarebench.methods.elite import Elite, Region, draw_elite
 from rarebench.methods.tilt_fit import fit_tilt
 
-CLIMBERS, FINISHERS, ELITE = 500, 1000, 0.2
+CLIMBERS, FINISHERS = (500, 1500), (1000, 2000)  # a round's paths: more if they are short
+ROUND_STEPS = 200_000
 FEWEST_EFFECTIVE = 30
-MOST_ROUNDS, MOST_FINISHES = 200, 12
-MOST_STRETCHES = 60_000
-
-
-class Elite(NamedTuple):
-    """The paths of a round that reached its level, which is infinite for the event."""
-
-    level: float
-    ends: Particles
-    log_weights: np.ndarray
-    start_draws: np.ndarray
-    stretches: Stretches
+MOST_ROUNDS, MOST_FINISHES, GOOD_FINISHES = 400, 8, 3
+GOOD_SHARE = 0.15  # of the hits, which count in effect in a good round
+PATIENCE = 12  # rounds
 
 
 class Pilot(NamedTuple):
+    """A tilt for the paths that end in a region, and the rounds that it came from."""
+
     process: Tilted
-    elite: Elite | None = None  # of the last round
+    region: Region
+    first: Elite | None = None
+    last: Elite | None = None
     stalled_at: float | None = None
 
+    @property
+    def log_guess(self) -> float:
+        """The log of the region's part of the answer, up to a constant."""
+        assert self.last
+        return log_sum(self.last.log_weights[self.region(self.last.ends)]) - math.log(
+            self.last.size
+        )
 
-def learn(run: Run, process: LearnedTilt) -> Pilot:
-    levels: list[float] = []
-    size, finishes, settled = CLIMBERS, 0, 0
-    for _ in range(MOST_ROUNDS):
-        elite = draw_elite(run, process, size, [] if finishes else levels)
-        effective = effective_size(elite.log_weights) if len(elite.ends) else 0
-        if effective:
-            process = _refitted(run, process, elite, size)
-        if elite.level == math.inf and effective:
-            size, finishes = max(size, FINISHERS), finishes + 1
-            settled += effective >= 2 * FEWEST_EFFECTIVE
-            if settled == 3 or finishes == MOST_FINISHES:
+
+def learn(run: Run, process: LearnedTilt, region: Region) -> Pilot:
+    first = elite = draw_elite(run, process, CLIMBERS[0], region)
+    levels, finishes, good = list[float](), 0, 0
+    last = first
+    while True:
+        if len(elite.ends):
+            is_stuck = elite.level <= max(levels, default=elite.everyone.peak.min())
+            is_stuck |= len(elite.ends) < FEWEST_EFFECTIVE
+            process = _refitted(run, process, elite, is_stuck and elite.level < math.inf)
+        if elite.level == math.inf:
+            last, finishes = elite, finishes + 1
+            good = good + 1 if is_good(elite) else 0
+            if good == GOOD_FINISHES or finishes == MOST_FINISHES:
                 break
-        elif not finishes:
+        else:
             levels.append(elite.level)
             if _is_hopeless(levels, process.model.threshold):
                 break
-    return Pilot(process, elite, None if finishes else max(levels))
+        affordable = ROUND_STEPS / max(elite.everyone.clock.mean(), 1)
+        size = int(np.clip(affordable, *(FINISHERS if finishes else CLIMBERS)))
+        elite = draw_elite(run, process, size, region, elite)
+    return Pilot(process, region, first, last, None if finishes else max(levels))
 
 
-def draw_elite(run: Run, process: Tilted, size: int, levels: list[float]) -> Elite:
-    """Runs paths to their end, and then the best of them again, to record them up to the level."""
-    (starts, draws), keys = process.launch(size, run.rng), run.new_keys(size)
-    scouts = starts.copy()
-    run.advance(process, scouts, exact_peaks=True, keys=keys)
-    heights = scouts.peak
-    if process.model.monitor == "final":
-        heights = np.where(scouts.hit, math.inf, process.score_of(scouts))
-        heights[scouts.clock < process.steps] = -math.inf
-
-    def elite_at(level: float) -> Elite:
-        best = np.flatnonzero(heights >= level)
-        best = best[np.argsort(scouts.clock[best], kind="stable")]  # lanes then end together
-        ends = starts[best]
-        last = math.inf if process.model.monitor == "final" else level
-        stretches = _record(run, process, ends, keys[best], last, scouts.clock[best])
-        log_weights = log_ratio(ends) + (process.log_payoff_of(ends) if level == math.inf else 0)
-        if log_weights.max() == -math.inf:
-            log_weights = log_ratio(ends)
-        return Elite(level, ends, log_weights, draws[best], stretches)
-
-    elite = elite_at(_next_level(heights, max(levels, default=-math.inf)))
-    if levels and process.model.monitor != "final" and effective_size(elite.log_weights) < 10:
-        # The tilt has carried paths far beyond where it was fitted, so go only part of the way.
-        stride = levels[-1] - np.median(starts.peak)
-        if stride > 0 and levels[-1] + stride < min(elite.level, process.model.threshold):
-            return elite_at(levels[-1] + stride)
-    return elite
+def is_good(elite: Elite) -> bool:
+    return effective_size(elite.log_weights) >= GOOD_SHARE * len(elite.ends)
 
 
-def _record(
-    run: Run,
-    process: Tilted,
-    particles: Particles,
-    keys: np.ndarray,
-    level: float,
-    steps: np.ndarray,
-) -> Stretches:
-    limits = level, -math.inf, math.inf
-    span = 1 if process.uniforms else _span(run, process, particles, keys, limits, steps)
-    stride = max(span, math.ceil(steps.sum() / MOST_STRETCHES))
-    stretches = process.record(particles, keys, limits, int(steps.sum()), span, stride)
-    run.cost += int(particles.clock.sum())
-    return stretches
-
-
-def _next_level(heights: np.ndarray, reached: float) -> float:
-    """A high quantile; or the next height up, where ties hold that at a level already reached."""
-    if np.count_nonzero(heights == math.inf) >= ELITE / 2 * len(heights):
-        return math.inf
-    ordered = np.sort(heights)
-    level = ordered[int((1 - ELITE) * len(ordered))]
-    higher = ordered[ordered > max(level, ordered[0])]
-    if len(higher) and (level == ordered[0] or (level <= reached and len(higher) >= 10)):
-        return float(higher[0])
-    return float(level)
-
-
-def _span(
-    run: Run,
-    process: Tilted,
-    starts: Particles,
-    keys: np.ndarray,
-    limits: tuple[float, ...],
-    steps: np.ndarray,
-) -> int:
-    """How many steps can count as one: so few that the state hardly moves."""
-    if steps.mean() < 100:
-        return 1
-    some = np.linspace(0, len(starts) - 1, 8).astype(int)
-    ends, room = starts[some], int(steps[some].sum())
-    stride = math.ceil(room / MOST_STRETCHES)
-    probe = process.record(ends, keys[some], limits, room, 1, stride)
-    run.cost += int(ends.clock.sum())
-    x, lag = probe.starts.state, 1
-    while 2 * lag * stride <= ends.clock.mean() / 32:
-        order = np.argsort(probe.path, kind="stable")
-        y, path = x[order], probe.path[order]
-        moves = (y[2 * lag :] - y[: -2 * lag])[path[2 * lag :] == path[: -2 * lag]]
-        if (np.mean(moves**2, axis=0) > 0.15 * x.var(axis=0)).any():
-            break
-        lag *= 2
-    return lag * stride
-
-
-def _refitted(run: Run, process: LearnedTilt, elite: Elite, size: int) -> LearnedTilt:
+def _refitted(run: Run, process: LearnedTilt, elite: Elite, is_stuck: bool) -> LearnedTilt:
     weights = _tempered(elite.log_weights)
     start_law = process.start_law.fitted(elite.start_draws, weights)
     if not len(elite.stretches.steps):
         return process.tuned(process.parameters, start_law)
-    largest, fit = fit_tilt(process, elite.stretches, weights[elite.stretches.path], run.rng)
-    limits = Limits(
-        10 * elite.ends.clock.max() + 100, 2 * log_ratio(elite.ends).min() - 30, largest
-    )
+    shift, fit = fit_tilt(process, elite.stretches, weights[elite.stretches.path], run.rng)
+    steps, least_ratio = 10 * elite.ends.clock.max() + 100, 2 * log_ratio(elite.ends).min() - 30
+    # About one unlikely turn a path, where the event may need one that no path has taken yet.
+    boost = is_stuck / max(elite.everyone.clock.mean(), 2)
+    limits = Limits(steps, least_ratio, shift, boost)
     return process.tuned(np.r_[limits, fit], start_law)
 
 
@@ -163,9 +91,11 @@ def _tempered(log_weights: np.ndarray) -> np.ndarray:
     return shares(log_weights) * effective_size(log_weights)
 
 
-def _is_hopeless(levels: list[float], threshold: float, patience: int = 12) -> bool:
-    """Whether the rounds that are left would fall short, even at four times the latest pace."""
-    if len(levels) <= patience:
+def _is_hopeless(levels: list[float], threshold: float) -> bool:
+    """Whether the rounds that are left would fall short, even at twice the latest pace."""
+    if len(levels) <= PATIENCE:
         return False
-    best, earlier = max(levels), max(levels[:-patience])
-    return not best + 4 * (best - earlier) * (MOST_ROUNDS - len(levels)) / patience >= threshold
+    best, earlier, left = max(levels), max(levels[:-PATIENCE]), MOST_ROUNDS - len(levels)
+    if earlier == -math.inf:  # the pilot is still learning to outlast the stop, or finds no path
+        return len(levels) > 3 * PATIENCE
+    return left <= 0 or best + 2 * (best - earlier) * left / PATIENCE <= threshold

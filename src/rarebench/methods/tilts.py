@@ -1,27 +1,73 @@
-"""The tilt of `importance_sampling` and `sis`: the user's, or one that a pilot learns."""
+"""The tilts of `importance_sampling` and `sis`: the user's, or those that a pilot learns."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+
+import numpy as np
 
 from rarebench.engine.given_tilt import GivenTilt
 from rarebench.engine.learned_tilt import LearnedTilt
 from rarebench.engine.run import Run
 from rarebench.engine.tilting import Tilted
-from rarebench.methods.outcome import Outcome
-from rarebench.methods.tilt_pilot import Pilot, learn
+from rarebench.engine.weights import log_sum, shares
+from rarebench.methods.elite import Region
+from rarebench.methods.outcome import Estimator, Interval, Outcome
+from rarebench.methods.tilt_pilot import Pilot
+from rarebench.methods.ways import Ways, learn_ways
 from rarebench.models.kinds import Function, Model
 
-
-def tilt_chooser(
-    model: Model, control: Function | None, tilt: Function | None
-) -> tuple[Tilted, Callable[[Run], Pilot]]:
-    """The compiled process, and what makes each replicate's own version of it."""
-    if control is None and tilt is None:
-        family = LearnedTilt(model)
-        return family, lambda run: learn(run, family)
-    process = GivenTilt(model, control, tilt)
-    return process, lambda run: Pilot(process)
+EVEN_SHARE = 0.3  # of the paths, which goes to all ways alike
 
 
-def judged(outcome: Outcome, run: Run, pilot: Pilot, n: int) -> Outcome:
-    return replace(outcome, stalled_at=pilot.stalled_at)
+def tilted_process(model: Model, control: Function | None, tilt: Function | None) -> Tilted:
+    is_learned = control is None and tilt is None
+    process = LearnedTilt(model) if is_learned else GivenTilt(model, control, tilt)
+    _ = process.log_payoff_of, process.score_of  # compiled now, and not by each replicate
+    return process
+
+
+def over_ways(process: Tilted, estimate: Callable[[Run, Pilot, int], Outcome]) -> Estimator:
+    """Adds up what `estimate` finds under each tilt, for the paths that end in its region."""
+
+    def estimator(run: Run, n: int) -> Outcome:
+        ways = Ways([Pilot(process, Region())])
+        if isinstance(process, LearnedTilt):
+            ways = learn_ways(run, process)
+        sizes = _sizes(ways.pilots, n)
+        outcome = _total([estimate(run, *part) for part in zip(ways.pilots, sizes, strict=True)])
+        stalled_at, interval = ways.pilots[0].stalled_at, outcome.interval
+        if interval.status == "ok" and not ways.complete:
+            interval = interval._replace(status="missed_ways")
+        return replace(outcome, interval=interval, stalled_at=stalled_at)
+
+    return estimator
+
+
+def _sizes(pilots: list[Pilot], n: int) -> list[int]:
+    if len(pilots) == 1:
+        return [n]
+    guesses = shares(np.array([pilot.log_guess for pilot in pilots]))
+    edges = np.round(n * np.cumsum(EVEN_SHARE / len(pilots) + (1 - EVEN_SHARE) * guesses))
+    return np.maximum(np.diff(edges, prepend=0), 1).astype(int).tolist()
+
+
+def _total(parts: list[Outcome]) -> Outcome:
+    """The sum of independent estimates, whose errors add in quadrature."""
+    logs = np.array([part.log_estimate for part in parts])
+    if len(parts) == 1 or logs.max() == -math.inf:
+        return parts[0]
+    errors = [
+        share * (part.interval.log_high - part.log_estimate)
+        for share, part in zip(shares(logs), parts, strict=True)
+        if share > 0
+    ]
+    # A way of little weight may be in doubt, but not one that has found nothing.
+    doubts = [
+        "missed_ways" if part.log_estimate == -math.inf else part.interval.status
+        for share, part in zip(shares(logs), parts, strict=True)
+        if part.interval.status != "ok" and (share > 1e-3 or part.log_estimate == -math.inf)
+    ]
+    log_estimate, reach = log_sum(logs), math.hypot(*errors)
+    interval = Interval(log_estimate - reach, log_estimate + reach, [*doubts, "ok"][0])
+    return Outcome(log_estimate, interval)

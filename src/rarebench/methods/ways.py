@@ -1,0 +1,86 @@
+"""Several ways to the event.
+
+One tilt can settle on one way and leave the others out, such as one side of abs(x) ≥ a. So the ends
+of the pilot's first paths are compared with those of its last. A side that has been lost gets a
+pilot and a tilt of its own, and each tilt estimates only the paths that end in its own region.
+"""
+
+import math
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from rarebench.engine.learned_tilt import LearnedTilt
+from rarebench.engine.process import Measure
+from rarebench.engine.run import Run
+from rarebench.methods.elite import Elite, Region, Side
+from rarebench.methods.tilt_pilot import Pilot, is_good, learn
+
+MOST_PILOTS = 12
+SEEN, LOST = 4, 0.03  # paths of the first round, and a share of the last round's
+NEGLIGIBLE = math.log(1e-5)
+
+
+class Ways(NamedTuple):
+    """The pilots' regions are a partition of all states."""
+
+    pilots: list[Pilot]
+    complete: bool = True  # whether every promising side that was lost has been followed
+
+
+def learn_ways(run: Run, family: LearnedTilt) -> Ways:
+    pilots: list[Pilot] = []
+    pending = _halved(run, family, learn(run, family, Region()))
+    count, complete = len(pending), True
+    while pending:
+        pilot = pending.pop()
+        for side in _sides(family, pilot) if pilot.stalled_at is None else ():
+            there, first, last = pilot.region.within(side, True), pilot.first, pilot.last
+            assert first and last
+            is_promising = there(first.ends).sum() >= SEEN
+            is_seen = is_promising or there(first.everyone).sum() >= SEEN
+            if not is_seen or there(last.ends).sum() >= LOST * pilot.region(last.ends).sum():
+                continue
+            if count == MOST_PILOTS:
+                complete &= not is_promising
+                continue
+            other, count = learn(run, family, there), count + 1
+            if other.stalled_at is None and other.log_guess > pilot.log_guess + NEGLIGIBLE:
+                pilot = pilot._replace(region=pilot.region.within(side, False))
+                pending.append(other)
+        pilots.append(pilot)
+    return Ways(pilots, bool(complete))
+
+
+def _halved(run: Run, family: LearnedTilt, whole: Pilot) -> list[Pilot]:
+    """A tilt that serves two sides at once, and poorly, gives way to one for each."""
+    assert whole.last
+    if whole.stalled_at is None and not is_good(whole.last):
+        for side in _sides(family, whole):
+            if LOST <= side(whole.last.ends).mean() <= 0.5:
+                halves = [learn(run, family, Region().within(side, s)) for s in (True, False)]
+                return halves if all(half.stalled_at is None for half in halves) else [whole]
+    return [whole]
+
+
+def _sides(family: LearnedTilt, pilot: Pilot) -> list[Side]:
+    """The signs of the score's slopes, and the two sides of a coordinate that the event spreads."""
+
+    def beyond(values_of: Measure, column: int, centre: float, above: bool) -> Side:
+        return lambda ends: (values_of(ends)[:, column] > centre) == above
+
+    assert pilot.first
+    tests: list[tuple[Measure, int, float]]
+    tests = [(family.slopes_of, k, 0.0) for k in range(family.slopes_of.count)]
+    tests += [(attrgetter("state"), *pair) for pair in _spread_coordinates(pilot.first)]
+    return [beyond(*test, above) for test in tests for above in (True, False)]
+
+
+def _spread_coordinates(elite: Elite) -> list[tuple[int, float]]:
+    """Those that lie on both sides of their usual centre, and further out, on the best paths."""
+    usual, ends = elite.everyone.state, elite.ends.state
+    centre = np.median(usual, axis=0)
+    fewer = np.minimum((ends > centre).mean(axis=0), (ends < centre).mean(axis=0))
+    is_wider = ends.var(axis=0) > (1 + 4 / math.sqrt(len(ends))) * usual.var(axis=0)
+    return [(i, centre[i]) for i in np.flatnonzero(is_wider & (fewer > 0.15)).tolist()]
