@@ -24,5 +24,6 @@ dependencies:
   - seaborn
   - snakemake-minimal>=9
   - tabulate
+  - threadpoolctl
   - tqdm
   - xarray

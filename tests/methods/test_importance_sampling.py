@@ -14,6 +14,7 @@ from support import (
     ornstein_uhlenbeck,
     tandem_queue,
 )
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import rarebench as rb
 from rarebench.methods import ways
@@ -250,6 +251,17 @@ def test_replicates_share_a_kernel_and_nothing_else():
     assert few["estimate"].values.tolist() == many["estimate"].values[:2].tolist()
     given = runs(tilt=lambda x, t: ([(3, 7), (7, 3)],))
     assert few["cost"].min() > 2 * given["cost"].item()  # the pilot counts
+
+
+def test_the_threads_of_linear_algebra_change_nothing_and_are_given_back():
+    estimates = []
+    for count in (1, 2):
+        with threadpool_limits(count, "blas"):
+            before = threadpool_info()
+            run = rb.estimate(ornstein_uhlenbeck(2), "importance_sampling", n=100, seed=1)
+            estimates.append(run["estimate"].item())
+            assert threadpool_info() == before
+    assert estimates[0] == estimates[1]
 
 
 @pytest.mark.parametrize("method", BOTH)

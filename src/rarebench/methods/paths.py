@@ -113,7 +113,7 @@ def _controlled(plain: Outcome, log_values: np.ndarray, errors: np.ndarray) -> O
     for own, other in (halves, halves[::-1]):
         if np.ptp(errors[other]) > 0:
             centred = errors[other] - errors[other].mean()
-            rest[own] -= centred @ values[other] / (centred @ centred) * errors[own]
+            rest[own] -= (centred * values[other]).sum() / (centred**2).sum() * errors[own]
     if rest.mean() <= 0:  # it has no log
         return replace(plain, interval=plain.interval._replace(status="few_ancestors"))
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rarebench.engine import blas
 from rarebench.engine.given_tilt import GivenTilt
 from rarebench.engine.learned_tilt import LearnedTilt
 from rarebench.engine.run import Run
@@ -30,6 +31,7 @@ def tilted_process(model: Model, control: Function | None, tilt: Function | None
 def over_ways(process: Tilted, estimate: Callable[[Run, Pilot, int], Outcome]) -> Estimator:
     """Adds up what `estimate` finds under each tilt, for the paths that end in its region."""
 
+    @blas.single_threaded()
     def estimator(run: Run, n: int) -> Outcome:
         ways = Ways([Pilot(process, Region())])
         if isinstance(process, LearnedTilt):
