@@ -17,8 +17,10 @@ class Climbs(Process):
     def __init__(self, process: Process, states: Particles, patience: int) -> None:
         super().__init__(process.model, None, tallying=False)
         self.has_importance = process.has_importance
-        self._process, self._states = process, states
         states.peak[:] = np.nan_to_num(process.height_of(states))
+        # A few states stand for all, so one that is high by chance would pass for a common one.
+        usual = np.flatnonzero(states.peak <= np.quantile(states.peak, 0.9, method="lower"))
+        self._process, self._states = process, states[usual]
         self._floor = np.nextafter(np.median(states.peak), math.inf)
         self._end = states.clock.max() + patience
 

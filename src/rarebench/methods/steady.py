@@ -79,7 +79,7 @@ def long_run(
 def _timing(run: Run, process: Process, warmup: int | None) -> tuple[int, int]:
     """The steps of the warm-up and of the window."""
     memory, warmup = (warmup, warmup) if warmup else settling_times(run, process)
-    return warmup, max(memory // 8, 1)
+    return warmup, max(memory // 4, 1)
 
 
 def _staggered(run: Run, warmup: int, n: int) -> np.ndarray:
