@@ -2,6 +2,9 @@
 
 import dataclasses
 import math
+import os
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -14,7 +17,6 @@ from support import (
     ornstein_uhlenbeck,
     tandem_queue,
 )
-from threadpoolctl import threadpool_info, threadpool_limits
 
 import rarebench as rb
 from rarebench.methods import ways
@@ -253,15 +255,29 @@ def test_replicates_share_a_kernel_and_nothing_else():
     assert few["cost"].min() > 2 * given["cost"].item()  # the pilot counts
 
 
-def test_the_threads_of_linear_algebra_change_nothing_and_are_given_back():
-    estimates = []
-    for count in (1, 2):
-        with threadpool_limits(count, "blas"):
-            before = threadpool_info()
-            run = rb.estimate(ornstein_uhlenbeck(2), "importance_sampling", n=100, seed=1)
-            estimates.append(run["estimate"].item())
-            assert threadpool_info() == before
-    assert estimates[0] == estimates[1]
+OVERLAPPING_REPLICATES = """
+from threadpoolctl import threadpool_info
+from rarebench.engine import blas, threads
+
+def counts():
+    return {library["num_threads"] for library in threadpool_info()}
+
+before, first, second = counts(), threads.Pool(1), threads.Pool(1)
+early, late = blas.single_threaded(), blas.single_threaded()
+for _ in range(2):
+    first.submit(early.__enter__).result()
+    second.submit(late.__enter__).result()
+    first.submit(early.__exit__, None, None, None).result()
+    assert second.submit(counts).result() <= {1}
+    second.submit(late.__exit__, None, None, None).result()
+    assert counts() == before
+    early, late = blas.single_threaded(), blas.single_threaded()
+"""
+
+
+def test_linear_algebra_has_one_thread_until_the_last_replicate_ends():
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "2"}
+    subprocess.run([sys.executable, "-c", OVERLAPPING_REPLICATES], env=environment, check=True)
 
 
 @pytest.mark.parametrize("method", BOTH)
