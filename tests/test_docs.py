@@ -55,6 +55,14 @@ def test_the_page_on_branching():
     assert example["life"]["mean_time"] == pytest.approx(6.44e9, rel=0.05)
 
 
+def test_the_page_on_importance_sampling():
+    example = run_examples("docs/importance-sampling.md")
+    exact = {name: rb.theory.probability(example[name]) for name in ("queues", "queue", "walk")}
+    models = {"learned": "queues", "swapped": "queue", "guided": "walk", "smoothed": "walk"}
+    for name, model in models.items():
+        assert example[name]["estimate"].item() == pytest.approx(exact[model], rel=0.15, abs=0)
+
+
 def test_the_page_on_simulators():
     assert run_examples("docs/simulator.md")["summary"]["status"] == "ok"
 
