@@ -141,7 +141,7 @@ def _estimate(arguments: argparse.Namespace) -> None:
         "cost": runs["cost"].sum().item(),
         "seconds": runs["seconds"].sum().item(),
     }
-    print(_as_json(report) if arguments.json else _as_text(report, _log_exact(model)))
+    print(_as_json(report) if arguments.json else _as_text(report, model))
     if arguments.out:
         from rarebench.study.storage import write_netcdf
 
@@ -173,10 +173,11 @@ def _as_json(report: dict[str, Any]) -> str:
     return json.dumps({key: strict(value) for key, value in report.items()})
 
 
-def _as_text(report: dict[str, Any], log_exact: float | None) -> str:
-    status = report["status"]
+def _as_text(report: dict[str, Any], model: Any) -> str:
+    status, log_exact = report["status"], _log_exact(model)
+    quantity = "probability" if model.payoff is None else "mean payoff"
     lines = {
-        "probability": _from_log(report["log_mean"]),
+        quantity: _from_log(report["log_mean"]),
         "95% interval": f"{_from_log(report['log_ci_low'])} to {_from_log(report['log_ci_high'])}",
         "exact": None if log_exact is None else _from_log(log_exact),
         "status": f"{status} ({ADVICE[status]})" if status in ADVICE else status,
