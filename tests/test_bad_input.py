@@ -178,7 +178,7 @@ def test_bad_functions(make, changes, message, method):
         ({"resampling": "stratified"}, r"unknown resampling"),
         ({"levels": [[1], [2, 3]]}, r"levels\[0\] must be a number"),
         ({"pilot": 1e13}, r"GB of memory.*lower pilot"),
-        ({"method": "auto", "levels": [3]}, r"it is for splitting and i2s"),
+        ({"method": "auto", "levels": [3]}, r"it is for splitting, i2s"),
         ({"success": 1}, r"between 0 and 1"),
         ({"alpha": -1}, r"alpha must be 0 or more"),
         ({"importance": 3}, r"importance must be a function"),
