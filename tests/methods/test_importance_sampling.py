@@ -58,6 +58,21 @@ def embedded_tandem(x, t, z, u):
     return (x[0] - 1, x[1] + 1) if event < 1 + first else (x[0], x[1] - 1)
 
 
+def racing_tandem(x, t, z, u):
+    arrival = -math.log(u[0])
+    first = -math.log(1 - u[1]) / 4 if x[0] > 0 else math.inf
+    second = -math.log(u[2]) / 2 if x[1] > 0 else 1e9
+    if arrival == min(arrival, first, second):
+        return x[0] + 1, x[1]
+    return (x[0] - 1, x[1] + 1) if first < second else (x[0], x[1] - 1)
+
+
+def timed_race(x, t, z, u):
+    """Counts the wins of the slow clock, and the time, which is independent of them."""
+    slow, fast = -math.log(u[0]), -math.log(u[1]) / 3
+    return x[0] + min(slow, fast), x[1] + (slow < fast)
+
+
 def untraceable_walk(x, t, z, u):
     position = 0.0
     while position < x[0]:
@@ -138,6 +153,29 @@ def test_a_probability_that_no_float_can_hold(method):
     run = rb.estimate(walk(140), method, n=20_000, seed=1)
     assert run["status"] == "ok"
     assert run["log_estimate"].item() == pytest.approx(stats.norm.logsf(140 / 10**0.5), abs=0.2)
+
+
+RACES = {
+    "the winner counts": (
+        uniform_chain(racing_tandem, 3, score=lambda x, t: x[1], threshold=20, **EMPTIES),
+        1.271566e-6,
+    ),
+    "its time counts too": (
+        uniform_chain(timed_race, 2, start=(0, 0), score=lambda x, t: sum(x), threshold=14),
+        stats.binom.pmf(range(11), 10, 0.25) @ stats.gamma.sf(14 - np.arange(11), 10, scale=0.25),
+    ),
+    "the loser counts": (
+        uniform_chain(
+            lambda x, t, z, u: (max(-math.log(u[0]), -math.log(u[1])),), 2, horizon=1, threshold=4
+        ),
+        1 - (1 - math.exp(-4)) ** 2,
+    ),
+}
+
+
+@pytest.mark.parametrize("case", RACES)
+def test_racing_clocks(case):
+    assert_right(*RACES[case], precision=0.015)
 
 
 # One side is far from the start, and the score falls on the way there.

@@ -30,6 +30,7 @@ from rarebench.engine.dynamics import State
 from rarebench.engine.features import Columns, Features, clipped
 from rarebench.engine.noise import Noise, Use
 from rarebench.engine.particles import CLOCK
+from rarebench.engine.race import race_of
 from rarebench.engine.stepping import state_of
 from rarebench.engine.streams import Stream
 from rarebench.engine.tilting import DRAWS, LOG_RATIO, Drawn, Tilted
@@ -59,8 +60,14 @@ class LearnedTilt(Tilted):
         draws = [self.tally(DRAWS + j) for j in range(self.normals + self.uniforms)]
         z, self._u = draws[: self.normals], draws[self.normals :]
         t = self.dynamics.time(load(CLOCK))
-        after = self.dynamics.move(state_of(self.model), t, Drawn(z, self._u))
-        noise = Noise(self.model, after, z, self._u)
+
+        def step(u: Sequence[Expr]) -> State:
+            return self.dynamics.move(state_of(self.model), t, Drawn(z, u))
+
+        noise = Noise(self.model, after := step(self._u), z, self._u)
+        boundaries, self._race = noise.boundaries(), race_of(self, noise.clocks(), step, self._u)
+        if self._race:
+            noise = Noise(self.model, after := step(self._race.outline(self._u)), z, self._u)
         self.uses = [use for use in noise.uses if use.size]
         self.has_powers = any(use.smooth for use in self.uses)
         self._direction = _uphill(cast(self.score(after, t + self.tick)), z)
@@ -73,7 +80,7 @@ class LearnedTilt(Tilted):
             MOST_PER_UNIFORM // max(sizes, default=1),
             MOST_FEATURES,
         )
-        self.features = features_of(self, after, noise.boundaries() if sizes else [], most)
+        self.features = features_of(self, after, boundaries if sizes else [], most)
         count = len(self.features.all)
         self.width_each = count if count <= most or self.normals < 20 else self.features.timing
         weights = (self.normals + sum(sizes)) * self.width_each + self.features.basic
@@ -124,6 +131,9 @@ class LearnedTilt(Tilted):
             for part, needed in zip(known[: self.normals], known[self.normals :], strict=True)
         ]
         z, log_part = self.shifted(shifts, stream)
+        if self._race:
+            lags = [stream.uniform() for _ in self._race.clocks]
+            u = [clipped(value, 1e-300, 1 - 2**-53) for value in self._race.uniforms(u, lags)]
         return Drawn(z, u), log_density + log_part, [*z, *tallied]
 
 

@@ -23,6 +23,7 @@ from rarebench.engine.compiler.expression import (
     substituted,
 )
 from rarebench.engine.probing import probed_cuts
+from rarebench.engine.race import Clock
 from rarebench.engine.stepping import state_of
 from rarebench.models.kinds import Chain, Model
 
@@ -81,6 +82,40 @@ class Noise:
             return [x > 0 for x in state_of(self._model)]
         return [n for n in self._nodes if n.op == "compare" and not self._any[id(n)]]
 
+    def clocks(self) -> list[Clock]:
+        """The times −log(u) / rate that the step compares with each other."""
+        raced = 0
+        for node in self._nodes:
+            if node.op == "compare":
+                left, right = (self._smooth[id(arg)] for arg in node.args)
+                raced |= left | right if left and right and left != right else 0
+        return [
+            Clock(use.index, self._rate(use), use.mirrored)
+            for use in self.uses
+            if raced >> use.index & 1 and (use.mirrored or self._is_logged(self._draws[use.index]))
+        ]
+
+    def _rate(self, use: Use) -> Expr:
+        """From the slope in −log u of the clock's time, where that first meets another draw."""
+        bit, needs = 1 << use.index, self._needs(2 ** len(self._draws) - 1)
+        rate, u = cast(0), self._draws[use.index]
+        for node in self._nodes:
+            for time in node.args if self._any[id(node)] != bit else ():
+                if self._any[id(time)] == self._smooth[id(time)] == bit:
+                    early, late = (
+                        substituted([time], [(u, cast(1 - v if use.mirrored else v))])[0]
+                        for v in (math.exp(-1), math.exp(-2))
+                    )
+                    own = 1 / cast(late - early)
+                    rate = select(_both(needs[id(node)], (own > 0) & (own < 1e300)), own, rate)
+        return rate
+
+    def _is_logged(self, value: Expr) -> bool:
+        return any(
+            node.op == "call" and node.detail in ("log", "log1p", "pow") and node.args[0] is value
+            for node in self._nodes
+        )
+
     def _dependence(self, jumps: bool) -> dict[int, int]:
         bits = {id(draw): 1 << j for j, draw in enumerate(self._draws)}
         for node in self._nodes:
@@ -116,8 +151,7 @@ class Noise:
                         (need,) = substituted([own_needs[id(node)]], [(u, cut)])
                     cuts[id(cut)] = cut, _either(cuts.get(id(cut), (cut, need))[1], need)
 
-        logged = [n for n in self._nodes if n.op == "call" and n.detail in ("log", "log1p", "pow")]
-        mirrored = any(node.args[0] is 1 - u or node.args[0] is -u for node in logged)
+        mirrored = self._is_logged(1 - u) or self._is_logged(-u)
         smooth |= len(cuts) > MOST_CUTS
         found = [
             _only_if(need, 1 - cut if mirrored else cut)
@@ -125,7 +159,7 @@ class Noise:
         ]
         needed = needs.get(id(u), ALWAYS)
         grid = EVEN_GRID if smooth else []
-        if smooth and (mirrored or any(node.args[0] is u for node in logged)):
+        if smooth and (mirrored or self._is_logged(u)):
             grid = CLOCK_GRID if is_raced else []
         return Use(j, found, smooth, mirrored, needed, [_only_if(needed, cast(c)) for c in grid])
 

@@ -128,6 +128,7 @@ def _power_moments(
     """Within each interval, the integral of u^(rate − 1), and the mean and variance of log u."""
     powers = np.exp(rate * logs) * (edges > 0)
     masses = np.maximum(np.diff(powers, axis=0), 1e-300)
-    first = np.diff(powers * logs, axis=0) / masses
-    variance = np.diff(powers * logs**2, axis=0) / masses - first**2 + 1 / rate**2
-    return masses / rate, first - 1 / rate, np.maximum(variance, 0)
+    # The bounds hold in exact arithmetic, but rounding can break them in a very narrow interval.
+    mean = np.clip(np.diff(powers * logs, axis=0) / masses - 1 / rate, logs[:-1], logs[1:])
+    variance = np.diff(powers * logs**2, axis=0) / masses - mean * (mean + 2 / rate)
+    return masses / rate, mean, np.clip(variance, 0, 1 / rate**2)
