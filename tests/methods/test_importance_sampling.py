@@ -73,6 +73,11 @@ def timed_race(x, t, z, u):
     return x[0] + min(slow, fast), x[1] + (slow < fast)
 
 
+def both_clocks(x, t, z, u):
+    times = -math.log(u[0]), -math.log(u[1])
+    return (x[0] + min(times) + max(times),)
+
+
 def untraceable_walk(x, t, z, u):
     position = 0.0
     while position < x[0]:
@@ -164,12 +169,7 @@ RACES = {
         uniform_chain(timed_race, 2, start=(0, 0), score=lambda x, t: sum(x), threshold=14),
         stats.binom.pmf(range(11), 10, 0.25) @ stats.gamma.sf(14 - np.arange(11), 10, scale=0.25),
     ),
-    "the loser counts": (
-        uniform_chain(
-            lambda x, t, z, u: (max(-math.log(u[0]), -math.log(u[1])),), 2, horizon=1, threshold=4
-        ),
-        1 - (1 - math.exp(-4)) ** 2,
-    ),
+    "the loser counts": (uniform_chain(both_clocks, 2, threshold=50), stats.gamma.sf(50, 20)),
 }
 
 
@@ -206,6 +206,27 @@ HIDDEN = chain(
 )
 def test_both_ways_to_the_event_are_found(model, exact, method):
     assert_right(model, exact, method, precision=0.06)
+
+
+@pytest.mark.parametrize(
+    ("score", "method"),
+    [
+        (lambda x, t: max(abs(x[0]), x[1]), "importance_sampling"),
+        (lambda x, t: 5.6 - 2 * min(5.6 - x[1], 5.6 - x[0], x[0] + 5.6), "sis"),
+    ],
+)
+def test_a_way_that_starts_far_behind_is_found(score, method):
+    """No plain path has x[0] as its score, yet that makes two thirds of the event."""
+    model = diffusion(
+        drift=lambda x, t: (0, 0),
+        diffusion=lambda x, t: (1, 0.1),
+        start=(0, 5.04),
+        dt=0.05,
+        score=score,
+        threshold=5.6,
+        monitor="final",
+    )
+    assert_right(model, 3 * tail(5.6), method, precision=0.03)
 
 
 def test_a_way_that_is_not_followed_shows_in_the_status(monkeypatch):

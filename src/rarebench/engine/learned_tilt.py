@@ -5,10 +5,11 @@ A uniform's density has a jump at each cut of the step, and is a power in betwee
 a weighted sum of the features, and the weights are kernel parameters.
 """
 
+import copy
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -26,14 +27,16 @@ from rarebench.engine.compiler.expression import (
 )
 from rarebench.engine.compiler.gradient import gradient
 from rarebench.engine.compiler.kernel import load, parameter
+from rarebench.engine.compiler.staging import Staged
 from rarebench.engine.dynamics import State
 from rarebench.engine.features import Columns, Features, clipped
 from rarebench.engine.noise import Noise, Use
-from rarebench.engine.particles import CLOCK
+from rarebench.engine.particles import CLOCK, PEAK
+from rarebench.engine.pieces import pieces_of
 from rarebench.engine.race import race_of
 from rarebench.engine.stepping import state_of
 from rarebench.engine.streams import Stream
-from rarebench.engine.tilting import DRAWS, LOG_RATIO, Drawn, Tilted
+from rarebench.engine.tilting import DRAWS, LOG_RATIO, PIECE, Drawn, Tilted
 
 MOST_WEIGHTS, MOST_FEATURES, MOST_PER_UNIFORM = 1200, 120, 300
 LARGEST_JUMP, LARGEST_LOG_RATE = 50.0, 4.0
@@ -57,6 +60,7 @@ FIRST_KNOT = 1 + len(Limits._fields)  # the first parameter is the engine's own
 
 class LearnedTilt(Tilted):
     def prepare(self) -> None:
+        self._read_score()
         draws = [self.tally(DRAWS + j) for j in range(self.normals + self.uniforms)]
         z, self._u = draws[: self.normals], draws[self.normals :]
         t = self.dynamics.time(load(CLOCK))
@@ -70,7 +74,7 @@ class LearnedTilt(Tilted):
             noise = Noise(self.model, after := step(self._race.outline(self._u)), z, self._u)
         self.uses = [use for use in noise.uses if use.size]
         self.has_powers = any(use.smooth for use in self.uses)
-        self._direction = _uphill(cast(self.score(after, t + self.tick)), z)
+        self._direction = _uphill(self.guide(after, t + self.tick), z)
         self.slopes_of = Columns(_slopes(self))
         self.needed = noise.normals_needed
 
@@ -94,6 +98,34 @@ class LearnedTilt(Tilted):
         self.uniform_columns = [
             Columns(substituted([*use.cuts, *use.grid, use.needed], as_used)) for use in self.uses
         ]
+
+    def _read_score(self) -> None:
+        # PEAK stands in for the time.
+        x, t = state_of(self.model), load(PEAK)
+        self._arguments_of_pieces, self._pieces = [*x, t], pieces_of(cast(self.score(x, t)))
+        now = self.dynamics.time(load(CLOCK))
+        self.pieces_of = Columns(substituted(self._pieces, [(t, now)]))
+        if len(self._pieces) > 1:
+            self.importance = self.guide  # type: ignore[assignment]
+
+    def guide(self, x: State, t: Any) -> Expr:
+        if len(self._pieces) == 1:
+            return super().guide(x, t)
+        value, *others = substituted(
+            self._pieces, zip(self._arguments_of_pieces, [*x, t], strict=True)
+        )
+        for k, other in enumerate(others, 1):
+            value = select(self.tally(PIECE) == k, other, value)
+        return value
+
+    def watchers(self, t: float) -> list[Staged]:
+        """The guide is no function of the user's."""
+        return [staged for staged in super().watchers(t) if isinstance(staged, Staged)]
+
+    def climbing(self, piece: int) -> Self:
+        process = copy.copy(self)
+        process.piece = piece
+        return process
 
     def draw(self, x: State, t: Expr, stream: Stream) -> tuple[Drawn, Expr, Sequence[Any]]:
         steps, least_ratio, largest, boost = map(parameter, range(1, FIRST_KNOT))
@@ -143,7 +175,7 @@ def features_of(
     """`after` is the next state, which shows whether the time matters without a horizon."""
     x, clock = state_of(process.model), load(CLOCK)
     t = process.dynamics.time(clock)
-    score = cast(process.score(x, t))
+    score = process.guide(x, t)
     graph = [*after, score, *([cast(process.stop(x, t))] if process.stop else [])]
     timed = process.steps or any(node is clock for node in nodes_of(graph))
     return Features(score, clock if timed else None, x, _slopes(process), flags, most, FIRST_KNOT)
@@ -152,8 +184,9 @@ def features_of(
 def _slopes(process: Tilted) -> list[Expr]:
     """Those of the score's derivatives that vary."""
     x, t = state_of(process.model), process.dynamics.time(load(CLOCK))
-    slopes = map(cast, gradient(cast(process.score(x, t)), x).values())
-    return [slope for slope in slopes if any(node.op == "load" for node in nodes_of([slope]))]
+    slopes = map(cast, gradient(process.guide(x, t), x).values())
+    moving = {id(node): node for node in (*x, load(CLOCK))}
+    return [slope for slope in slopes if any(id(node) in moving for node in nodes_of([slope]))]
 
 
 def _uphill(score: Expr, z: Sequence[Expr]) -> list[Expr]:

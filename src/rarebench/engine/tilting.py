@@ -25,8 +25,9 @@ from rarebench.engine.streams import Stream
 from rarebench.models.kinds import Model
 
 # The tallies: the log of the model's density over the tilted one; whether the path ignores the
-# tilt, though it keeps that ratio; and from DRAWS on, the sum of each normal and each uniform.
-LOG_RATIO, PLAIN, DRAWS = range(3)
+# tilt, though it keeps that ratio; the piece of the score that the tilt climbs; and from DRAWS on,
+# the sum of each normal and each uniform.
+LOG_RATIO, PLAIN, PIECE, DRAWS = range(4)
 
 
 class Drawn:
@@ -48,6 +49,7 @@ class Stretches:
 class Tilted(Compiled):
     most_steps = 1  # so that a path can be recorded, and a tilt can read the tallies
     has_powers = False  # whether a learned density varies between its cuts
+    piece = 0
 
     def __init__(self, model: Model) -> None:
         self.parameters = np.zeros(0)
@@ -56,11 +58,15 @@ class Tilted(Compiled):
 
     @abstractmethod
     def prepare(self) -> None:
-        """Called once the model's functions are staged, before the kernel is made."""
+        """Called once the model's functions are staged, before the kernels are made."""
 
     @abstractmethod
     def draw(self, x: State, t: Expr, stream: Stream) -> tuple[Drawn, Expr, Sequence[Any]]:
         """The noise of a step, the log of its tilted density over its own, and what to tally."""
+
+    def guide(self, x: State, t: Any) -> Expr:
+        """What the tilt climbs: the score, or one piece of it."""
+        return cast(self.score(x, t))
 
     def tuned(self, parameters: np.ndarray, start_law: TiltedStart) -> Self:
         """The same kernel with other parameters, for one replicate."""
@@ -80,7 +86,7 @@ class Tilted(Compiled):
         noise, log_density, draws = self.draw(x, t, stream)
         poison = 0 * log_density  # a ratio that has no value is a fault of the step
         first, *rest = self.dynamics.move(x, t, noise)
-        return (first + poison, *rest), (-log_density, 0, *draws)
+        return (first + poison, *rest), (-log_density, 0, 0, *draws)
 
     def start(self, n: int, rng: np.random.Generator) -> Particles:
         return self.launch(n, rng)[0]
@@ -92,6 +98,7 @@ class Tilted(Compiled):
         particles = Particles(np.zeros((n, self.width)), self.tick, self.model.dimension)
         particles.state[:], log_ratio, draws = self.start_law.draw(n, rng, plain)
         particles.tallies[:, LOG_RATIO], particles.tallies[:plain, PLAIN] = log_ratio, 1
+        particles.tallies[:, PIECE] = self.piece
         apply(self._begin, particles.table)
         self.refuse_faults(particles.table)
         return particles, draws
@@ -166,9 +173,9 @@ class Tilted(Compiled):
         self.width = STATE + self.model.dimension + self.tallies
         return dynamics
 
-    def _advance_kernel(self) -> Any:
+    def _begin_kernel(self) -> Any:
         self.prepare()
-        return super()._advance_kernel()
+        return super()._begin_kernel()
 
 
 def log_ratio(particles: Particles) -> np.ndarray:

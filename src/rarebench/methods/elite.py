@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rarebench.engine.learned_tilt import LearnedTilt
 from rarebench.engine.particles import Particles
 from rarebench.engine.run import Run
 from rarebench.engine.tilting import Stretches, Tilted, log_ratio
@@ -49,7 +50,7 @@ class Elite(NamedTuple):
 
 
 def draw_elite(
-    run: Run, process: Tilted, size: int, region: Region, before: Elite | None = None
+    run: Run, process: LearnedTilt, size: int, region: Region, before: Elite | None = None
 ) -> Elite:
     """Runs paths to their end, and then the best again, to record them up to the level."""
     (starts, draws), keys = process.launch(size, run.rng), run.new_keys(size)
@@ -67,7 +68,7 @@ def draw_elite(
         level = _next_level(heights, reached) if until == math.inf else -math.inf
         limits = math.inf, -math.inf, until
     else:
-        heights = scouts.peak.copy()
+        heights = np.where(_is_astray(process, scouts), -math.inf, scouts.peak)
         while (level := _next_level(heights, reached)) > -math.inf and region.tests:
             best, ends = passages(level)
             if region(ends).all():
@@ -87,6 +88,11 @@ def draw_elite(
     return Elite(level, size, ends, log_weights, draws[best], stretches, scouts)
 
 
+def _is_astray(process: LearnedTilt, ends: Particles) -> np.ndarray:
+    """Whether each path met the event by another piece of the score."""
+    return ends.hit & (process.pieces_of(ends).argmax(axis=1) != process.piece)
+
+
 def _within_reach(before: Elite, level: float, log_chance: float, threshold: float) -> float:
     """A tilt can carry paths far beyond where it was fitted, but only along a few of the routes.
     The others would be lost, so the chance of the level may fall only so much in a round."""
@@ -97,13 +103,16 @@ def _within_reach(before: Elite, level: float, log_chance: float, threshold: flo
     return before.level + (min(level, threshold) - before.level) * allowed / fall
 
 
-def _last_scores(process: Tilted, ends: Particles, region: Region) -> tuple[np.ndarray, float]:
+def _last_scores(process: LearnedTilt, ends: Particles, region: Region) -> tuple[np.ndarray, float]:
     """The paths' heights, and the step at which they count."""
     age = np.quantile(np.where(ends.hit, math.inf, ends.clock), 1 - ELITE, method="higher")
     if age < (process.steps or 0):  # most meet the stop first, so the best are those that last
         return np.where(ends.clock >= age, 0.0, -math.inf), max(age - 1, 1)
-    scores = np.where(ends.clock == process.steps, process.score_of(ends), -math.inf)
-    return np.where(region(ends), np.where(ends.hit, math.inf, scores), -math.inf), math.inf
+    scores = np.where(
+        ends.clock == process.steps, process.pieces_of(ends)[:, process.piece], -math.inf
+    )
+    counts = region(ends) & ~_is_astray(process, ends)
+    return np.where(counts, np.where(ends.hit, math.inf, scores), -math.inf), math.inf
 
 
 def _next_level(heights: np.ndarray, reached: float) -> float:

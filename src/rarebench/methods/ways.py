@@ -1,8 +1,9 @@
 """Several ways to the event.
 
-One tilt can settle on one way and leave the others out, such as one side of abs(x) ≥ a. So the ends
-of the pilot's first paths are compared with those of its last. A side that has been lost gets a
-pilot and a tilt of its own, and each tilt estimates only the paths that end in its own region.
+One tilt can settle on one way and leave the others out. So each piece of a score such as
+max(x[0], abs(x[1])) gets a pilot and a tilt of its own. For ways that the score does not spell out,
+the ends of a pilot's first paths are compared with those of its last, and a side that has been lost
+gets a pilot too. Each tilt estimates only the paths that end in its own region.
 """
 
 import math
@@ -30,12 +31,31 @@ class Ways(NamedTuple):
 
 
 def learn_ways(run: Run, family: LearnedTilt) -> Ways:
+    families = [family.climbing(k) for k in range(family.pieces_of.count)]
+    wholes = [learn(run, each, Region()) for each in families]
+    guesses = np.array([-math.inf if w.stalled_at is not None else w.log_guess for w in wholes])
+    if not (kept := np.flatnonzero(guesses > guesses.max() + NEGLIGIBLE).tolist()):
+        return Ways([max(wholes, key=lambda whole: whole.stalled_at or 0)])
+
+    def leads(k: int) -> Side:
+        return lambda ends: family.pieces_of(ends)[:, kept].argmax(axis=1) == kept.index(k)
+
+    found = {k: _by_sides(run, families[k], wholes[k]) for k in kept}
+    pilots = [
+        pilot._replace(region=pilot.region.within(leads(k), True))
+        for k, ways in found.items()
+        for pilot in ways.pilots
+    ]
+    return Ways(pilots, all(ways.complete for ways in found.values()))
+
+
+def _by_sides(run: Run, family: LearnedTilt, whole: Pilot) -> Ways:
     pilots: list[Pilot] = []
-    pending = _halved(run, family, learn(run, family, Region()))
+    pending = _halved(run, family, whole)
     count, complete = len(pending), True
     while pending:
         pilot = pending.pop()
-        for side in _sides(family, pilot) if pilot.stalled_at is None else ():
+        for side in _sides(family, pilot):
             there, first, last = pilot.region.within(side, True), pilot.first, pilot.last
             assert first and last
             is_promising = there(first.ends).sum() >= SEEN
@@ -56,7 +76,7 @@ def learn_ways(run: Run, family: LearnedTilt) -> Ways:
 def _halved(run: Run, family: LearnedTilt, whole: Pilot) -> list[Pilot]:
     """A tilt that serves two sides at once, and poorly, gives way to one for each."""
     assert whole.last
-    if whole.stalled_at is None and not is_good(whole.last):
+    if not is_good(whole.last):
         for side in _sides(family, whole):
             if LOST <= side(whole.last.ends).mean() <= 0.5:
                 halves = [learn(run, family, Region().within(side, s)) for s in (True, False)]
