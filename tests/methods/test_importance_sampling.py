@@ -229,6 +229,32 @@ def test_a_way_that_starts_far_behind_is_found(score, method):
     assert_right(model, 3 * tail(5.6), method, precision=0.03)
 
 
+def drift_or_failure(x, t, z, u):
+    return (x[0] + z[0] + 50 * (u[0] < 1e-9),)
+
+
+def failures_or_common_cause(x, t, z, u):
+    return (x[0] + (4 if u[1] < 1e-9 else 1 if u[0] < 1e-3 else -1),)
+
+
+@pytest.mark.parametrize(
+    ("model", "exact"),
+    [
+        (
+            chain(step=drift_or_failure, uniforms=1, monitor="final", threshold=18),
+            tail(18 / 10**0.5) + 1e-8,
+        ),
+        (
+            uniform_chain(failures_or_common_cause, 2, start=(1,), horizon=3, threshold=4),
+            # Three failures, or the common cause in two steps, or in the last after a failure.
+            1e-9 + 2e-9 + 1e-9 * (1 - 0.999**2),
+        ),
+    ],
+)
+def test_a_failure_that_no_plain_path_meets_is_found(model, exact):
+    assert_right(model, exact, precision=0.015)
+
+
 def test_a_way_that_is_not_followed_shows_in_the_status(monkeypatch):
     monkeypatch.setattr(ways, "MOST_PILOTS", 1)
     runs = rb.estimate(HIDDEN, "importance_sampling", replicates=4, seed=1)
@@ -302,6 +328,14 @@ def test_a_control_that_is_far_too_strong_is_not_ok():
         walk(5), "importance_sampling", replicates=20, seed=1, control=lambda x, t: (2.0,)
     )
     assert (runs["status"] != "ok").all()
+
+
+def test_resampling_does_not_hide_a_poor_tilt():
+    """One large draw at any time makes the event, which no power of u can follow."""
+    model = uniform_chain(lambda x, t, z, u: (u[0] ** -0.4,), horizon=20, threshold=4000)
+    runs = rb.estimate(model, "sis", n=2000, replicates=6, seed=1)
+    is_low = runs["ci_high"] < 20 * 4000**-2.5
+    assert (runs["status"][is_low] == "ok").sum() <= 1
 
 
 def test_replicates_share_a_kernel_and_nothing_else():

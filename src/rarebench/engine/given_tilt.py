@@ -47,7 +47,7 @@ class GivenTilt(Tilted):
                 value, log_part = self.reshaped([], [cast(1)], cast(law), stream.uniform())
             u.append(value)
             log_density += log_part
-        return Drawn(z, u), log_density, [*z, *u]
+        return Drawn(z, u), log_density, [0, *z, *u]
 
     def movers(self, x: State, t: float, rng: np.random.Generator) -> Iterator[Call]:
         yield from ((staged, (x, t)) for staged in (self.control, self.tilt) if staged)

@@ -41,6 +41,7 @@ from rarebench.engine.tilting import DRAWS, LOG_RATIO, PIECE, Drawn, Tilted
 MOST_WEIGHTS, MOST_FEATURES, MOST_PER_UNIFORM = 1200, 120, 300
 LARGEST_JUMP, LARGEST_LOG_RATE = 50.0, 4.0
 NARROWEST = 1e-14  # an interval under this is a matter of rounding
+RARE = 2e-3  # the chance of a rare turn, such as a failure, is under this
 STAIR = 0.25  # each jump of a staircase, per unit of its amount
 
 
@@ -73,6 +74,7 @@ class LearnedTilt(Tilted):
         if self._race:
             noise = Noise(self.model, after := step(self._race.outline(self._u)), z, self._u)
         self.uses = [use for use in noise.uses if use.size]
+        self.picks = any(use.picks for use in self.uses)
         self.has_powers = any(use.smooth for use in self.uses)
         self._direction = _uphill(self.guide(after, t + self.tick), z)
         self.slopes_of = Columns(_slopes(self))
@@ -127,6 +129,12 @@ class LearnedTilt(Tilted):
         process.piece = piece
         return process
 
+    def boosted(self, boost: float) -> Self:
+        """With no tilt but this boost."""
+        parameters = np.zeros_like(self.parameters)
+        parameters[: len(Limits._fields)] = Limits(steps=10 / boost, boost=boost)
+        return self.tuned(parameters, self.start_law)
+
     def draw(self, x: State, t: Expr, stream: Stream) -> tuple[Drawn, Expr, Sequence[Any]]:
         steps, least_ratio, largest, boost = map(parameter, range(1, FIRST_KNOT))
         is_on = (load(CLOCK) < steps) & (self.tally(LOG_RATIO) > least_ratio)
@@ -139,7 +147,7 @@ class LearnedTilt(Tilted):
             return select(is_on, value, 0)
 
         tallied = [stream.uniform() for _ in self._u]
-        u, log_density = list(tallied), cast(0)
+        u, log_density, rare_turns = list(tallied), cast(0), cast(0)
         for use in self.uses:
             *cuts, needed = substituted(
                 [*use.cuts, *use.grid, use.needed], zip(self._u, u, strict=True)
@@ -155,6 +163,7 @@ class LearnedTilt(Tilted):
             value, log_part = self.reshaped(edges, heights, rate, tallied[use.index])
             tallied[use.index], u[use.index] = value, _as_used(use, value)
             log_density += log_part
+            rare_turns += _is_rare(edges, value) if use.picks else 0
 
         known = substituted([*self._direction, *self.needed], zip(self._u, u, strict=True))
         along = amount(self.features.basic)
@@ -166,7 +175,7 @@ class LearnedTilt(Tilted):
         if self._race:
             lags = [stream.uniform() for _ in self._race.clocks]
             u = [clipped(value, 1e-300, 1 - 2**-53) for value in self._race.uniforms(u, lags)]
-        return Drawn(z, u), log_density + log_part, [*z, *tallied]
+        return Drawn(z, u), log_density + log_part, [rare_turns, *z, *tallied]
 
 
 def features_of(
@@ -223,6 +232,11 @@ def _boosted(edges: Sequence[Expr], heights: Sequence[Expr], boost: Expr) -> lis
         h + select(width > NARROWEST, extra / width, 0)
         for h, width in zip(heights, widths, strict=True)
     ]
+
+
+def _is_rare(edges: Sequence[Expr], u: Expr) -> Expr:
+    bounds = itertools.pairwise([cast(0), *edges, cast(1)])
+    return total(cast((low <= u) & (u < high) & (high - low < RARE)) for low, high in bounds)
 
 
 def _exchanges(count: int) -> Iterator[int]:

@@ -44,6 +44,7 @@ class Use(NamedTuple):
     mirrored: bool
     needed: Expr
     grid: list[Expr]  # cuts of a staircase, for a smooth use that no power would follow
+    picks: bool  # whether its cuts part the turns that a step can take, and do not move by chance
 
     @property
     def size(self) -> int:
@@ -133,9 +134,9 @@ class Noise:
         u, bit, needs = self._draws[j], 1 << j, self._needs(unknown)
         is_hidden = any(n.op == "foreign" and self._any[id(n)] & bit for n in self._nodes)
         if is_hidden and isinstance(self._model, Chain) and (seen := probed_cuts(self._model, j)):
-            return Use(j, [cast(cut) for cut in seen], False, False, ALWAYS, [])
+            return Use(j, [cast(cut) for cut in seen], False, False, ALWAYS, [], True)
 
-        own_needs, is_raced = self._needs(unknown ^ bit), False
+        own_needs, is_raced, cuts_move = self._needs(unknown ^ bit), False, False
         smooth, cuts = bool(self._in_state & bit), dict[int, tuple[Expr, Expr]]()
         for node in self._nodes:
             is_test = node.op == "compare" and node.detail not in ("oeq", "une")
@@ -145,6 +146,7 @@ class Noise:
                 found = self._cuts(node, u, bit, unknown)
                 smooth |= not found
                 is_raced |= not found and all(self._any[id(arg)] for arg in node.args)
+                cuts_move |= any(self._smooth[id(arg)] & ~bit for arg in node.args)
                 for cut in found:
                     need = needs[id(node)]
                     if self._any[id(node)] != bit:  # a race: the test must be reached at its cut
@@ -161,7 +163,8 @@ class Noise:
         grid = EVEN_GRID if smooth else []
         if smooth and (mirrored or self._is_logged(u)):
             grid = CLOCK_GRID if is_raced else []
-        return Use(j, found, smooth, mirrored, needed, [_only_if(needed, cast(c)) for c in grid])
+        stairs = [_only_if(needed, cast(c)) for c in grid]
+        return Use(j, found, smooth, mirrored, needed, stairs, bool(found) and not cuts_move)
 
     def _cuts(self, node: Expr, u: Expr, bit: int, unknown: int) -> list[Expr]:
         """The values of u at which a test or a rounding jumps, or none if they cannot be found."""

@@ -25,9 +25,9 @@ from rarebench.engine.streams import Stream
 from rarebench.models.kinds import Model
 
 # The tallies: the log of the model's density over the tilted one; whether the path ignores the
-# tilt, though it keeps that ratio; the piece of the score that the tilt climbs; and from DRAWS on,
-# the sum of each normal and each uniform.
-LOG_RATIO, PLAIN, PIECE, DRAWS = range(4)
+# tilt, though it keeps that ratio; the piece of the score that the tilt climbs; how many rare turns
+# the path has taken; and from DRAWS on, the sum of each normal and each uniform.
+LOG_RATIO, PLAIN, PIECE, RARE_TURNS, DRAWS = range(5)
 
 
 class Drawn:
@@ -62,7 +62,8 @@ class Tilted(Compiled):
 
     @abstractmethod
     def draw(self, x: State, t: Expr, stream: Stream) -> tuple[Drawn, Expr, Sequence[Any]]:
-        """The noise of a step, the log of its tilted density over its own, and what to tally."""
+        """The noise of a step, the log of its tilted density over its own, and the terms of the
+        tallies from RARE_TURNS on."""
 
     def guide(self, x: State, t: Any) -> Expr:
         """What the tilt climbs: the score, or one piece of it."""

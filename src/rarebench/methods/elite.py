@@ -10,7 +10,7 @@ import numpy as np
 from rarebench.engine.learned_tilt import LearnedTilt
 from rarebench.engine.particles import Particles
 from rarebench.engine.run import Run
-from rarebench.engine.tilting import Stretches, Tilted, log_ratio
+from rarebench.engine.tilting import RARE_TURNS, Stretches, Tilted, log_ratio
 from rarebench.engine.weights import log_sum
 
 ELITE = 0.2  # the share of the paths that a level keeps
@@ -19,6 +19,10 @@ STRETCHES = (100_000, 300_000)  # the most that are recorded: as a rule, and of 
 DEAR_STRETCHES = 25_000  # the same, where the fit of each is dear
 
 Side = Callable[[Particles], np.ndarray]
+
+
+def has_turned(paths: Particles) -> np.ndarray:
+    return paths.tallies[:, RARE_TURNS] > 0
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,11 @@ class Region:
         for test, side in self.tests:
             inside &= test(particles) == side
         return inside
+
+    @property
+    def has_sides(self) -> bool:
+        """Whether a path can come and go, as it cannot with a rare turn."""
+        return any(test is not has_turned for test, _ in self.tests)
 
     def within(self, test: Side, side: bool) -> "Region":
         return Region((*self.tests, (test, side)))
@@ -63,7 +72,7 @@ def draw_elite(
         return best, ends
 
     # A peak may have been outside the region, so there a path's end is the better guide.
-    if model.monitor == "final" or (region.tests and model.stop is None):
+    if model.monitor == "final" or (region.has_sides and model.stop is None):
         heights, until = _last_scores(process, scouts, region)
         level = _next_level(heights, reached) if until == math.inf else -math.inf
         limits = math.inf, -math.inf, until
@@ -74,7 +83,7 @@ def draw_elite(
             if region(ends).all():
                 break
             heights[best[~region(ends)]] = -math.inf
-        if before and reached < level and not region.tests:
+        if before and reached < level and not region.has_sides:
             log_chance = log_sum(log_ratio(passages(level)[1])) - math.log(size)
             level = _within_reach(before, level, log_chance, model.threshold)
         limits = level, -math.inf, math.inf

@@ -21,6 +21,7 @@ ROUND_STEPS = 200_000
 FEWEST_EFFECTIVE = 30
 MOST_ROUNDS, MOST_FINISHES, GOOD_FINISHES = 400, 8, 3
 GOOD_SHARE = 0.15  # of the hits, which count in effect in a good round
+STRAY_TURNS = 0.2  # of a path
 PATIENCE = 12  # rounds
 
 
@@ -32,17 +33,20 @@ class Pilot(NamedTuple):
     first: Elite | None = None
     last: Elite | None = None
     stalled_at: float | None = None
+    family: LearnedTilt | None = None  # the tilt of the first round
 
     @property
     def log_guess(self) -> float:
         """The log of the region's part of the answer, up to a constant."""
-        assert self.last
+        if self.last is None or self.stalled_at is not None:
+            return -math.inf
         return log_sum(self.last.log_weights[self.region(self.last.ends)]) - math.log(
             self.last.size
         )
 
 
-def learn(run: Run, process: LearnedTilt, region: Region) -> Pilot:
+def learn(run: Run, family: LearnedTilt, region: Region) -> Pilot:
+    process = family
     first = elite = draw_elite(run, process, CLIMBERS[0], region)
     levels, finishes, good = list[float](), 0, 0
     last = first
@@ -63,7 +67,7 @@ def learn(run: Run, process: LearnedTilt, region: Region) -> Pilot:
         affordable = ROUND_STEPS / max(elite.everyone.clock.mean(), 1)
         size = int(np.clip(affordable, *(FINISHERS if finishes else CLIMBERS)))
         elite = draw_elite(run, process, size, region, elite)
-    return Pilot(process, region, first, last, None if finishes else max(levels))
+    return Pilot(process, region, first, last, None if finishes else max(levels), family)
 
 
 def is_good(elite: Elite) -> bool:
@@ -78,7 +82,11 @@ def _refitted(run: Run, process: LearnedTilt, elite: Elite, is_stuck: bool) -> L
     shift, fit = fit_tilt(process, elite.stretches, weights[elite.stretches.path], run.rng)
     steps, least_ratio = 10 * elite.ends.clock.max() + 100, 2 * log_ratio(elite.ends).min() - 30
     # About one unlikely turn a path, where the event may need one that no path has taken yet.
-    boost = is_stuck / max(elite.everyone.clock.mean(), 2)
+    # At the event a few remain, or a turn that one round lacks would be lost for good.
+    turns = float(is_stuck)
+    if elite.level == math.inf and process.picks:
+        turns = STRAY_TURNS / sum(len(use.cuts) for use in process.uses)
+    boost = turns / max(elite.everyone.clock.mean(), 2)
     limits = Limits(steps, least_ratio, shift, boost)
     return process.tuned(np.r_[limits, fit], start_law)
 

@@ -11,8 +11,9 @@ from rarebench.engine.given_tilt import GivenTilt
 from rarebench.engine.learned_tilt import LearnedTilt
 from rarebench.engine.run import Run
 from rarebench.engine.tilting import Tilted
-from rarebench.engine.weights import log_sum, shares
+from rarebench.engine.weights import effective_size, log_sum, shares
 from rarebench.methods.elite import Region
+from rarebench.methods.intervals import EVEN_ENOUGH
 from rarebench.methods.outcome import Estimator, Interval, Outcome
 from rarebench.methods.tilt_pilot import Pilot
 from rarebench.methods.ways import Ways, learn_ways
@@ -37,13 +38,24 @@ def over_ways(process: Tilted, estimate: Callable[[Run, Pilot, int], Outcome]) -
         if isinstance(process, LearnedTilt):
             ways = learn_ways(run, process)
         sizes = _sizes(ways.pilots, n)
-        outcome = _total([estimate(run, *part) for part in zip(ways.pilots, sizes, strict=True)])
+        parts = zip(ways.pilots, sizes, strict=True)
+        outcome = _total([_judged(estimate(run, pilot, size), pilot) for pilot, size in parts])
         stalled_at, interval = ways.pilots[0].stalled_at, outcome.interval
         if interval.status == "ok" and not ways.complete:
             interval = interval._replace(status="missed_ways")
         return replace(outcome, interval=interval, stalled_at=stalled_at)
 
     return estimator
+
+
+def _judged(outcome: Outcome, pilot: Pilot) -> Outcome:
+    """A run can lack the heavy weights that its pilot met, and resampling can hide them."""
+    if outcome.interval.status != "ok" or pilot.last is None or pilot.stalled_at is not None:
+        return outcome
+    log_weights = pilot.last.log_weights
+    if effective_size(log_weights) >= EVEN_ENOUGH * np.isfinite(log_weights).sum():
+        return outcome
+    return replace(outcome, interval=outcome.interval._replace(status="uneven_weights"))
 
 
 def _sizes(pilots: list[Pilot], n: int) -> list[int]:

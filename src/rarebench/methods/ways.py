@@ -3,7 +3,8 @@
 One tilt can settle on one way and leave the others out. So each piece of a score such as
 max(x[0], abs(x[1])) gets a pilot and a tilt of its own. For ways that the score does not spell out,
 the ends of a pilot's first paths are compared with those of its last, and a side that has been lost
-gets a pilot too. Each tilt estimates only the paths that end in its own region.
+gets a pilot too, as do the paths that take a rare turn. Each tilt estimates only the paths that end
+in its own region.
 """
 
 import math
@@ -15,11 +16,12 @@ import numpy as np
 from rarebench.engine.learned_tilt import LearnedTilt
 from rarebench.engine.process import Measure
 from rarebench.engine.run import Run
-from rarebench.methods.elite import Elite, Region, Side
+from rarebench.methods.elite import Elite, Region, Side, has_turned
 from rarebench.methods.tilt_pilot import Pilot, is_good, learn
 
 MOST_PILOTS = 12
 SEEN, LOST = 4, 0.03  # paths of the first round, and a share of the last round's
+SCOUTS = 300
 NEGLIGIBLE = math.log(1e-5)
 
 
@@ -31,25 +33,44 @@ class Ways(NamedTuple):
 
 
 def learn_ways(run: Run, family: LearnedTilt) -> Ways:
-    families = [family.climbing(k) for k in range(family.pieces_of.count)]
-    wholes = [learn(run, each, Region()) for each in families]
-    guesses = np.array([-math.inf if w.stalled_at is not None else w.log_guess for w in wholes])
+    firsts = [_by_turns(run, family.climbing(k)) for k in range(family.pieces_of.count)]
+    guesses = np.array([max(pilot.log_guess for pilot in pilots) for pilots in firsts])
     if not (kept := np.flatnonzero(guesses > guesses.max() + NEGLIGIBLE).tolist()):
-        return Ways([max(wholes, key=lambda whole: whole.stalled_at or 0)])
+        return Ways(max(firsts, key=lambda pilots: pilots[0].stalled_at or 0))
 
     def leads(k: int) -> Side:
         return lambda ends: family.pieces_of(ends)[:, kept].argmax(axis=1) == kept.index(k)
 
-    found = {k: _by_sides(run, families[k], wholes[k]) for k in kept}
+    found = [(k, _by_sides(run, pilot)) for k in kept for pilot in firsts[k]]
     pilots = [
         pilot._replace(region=pilot.region.within(leads(k), True))
-        for k, ways in found.items()
+        for k, ways in found
         for pilot in ways.pilots
     ]
-    return Ways(pilots, all(ways.complete for ways in found.values()))
+    return Ways(pilots, all(ways.complete for _, ways in found))
 
 
-def _by_sides(run: Run, family: LearnedTilt, whole: Pilot) -> Ways:
+def _by_turns(run: Run, family: LearnedTilt) -> list[Pilot]:
+    """A failure may be too rare for any plain path to meet, and yet be much of the event."""
+    if family.picks:
+        run.advance(family, scouts := family.start(SCOUTS, run.rng))
+        boosted = family.boosted(1 / max(scouts.clock.mean(), 2))
+        run.advance(boosted, scouts := boosted.start(SCOUTS, run.rng))
+    if not family.picks or not has_turned(scouts).any():
+        return [learn(run, family, Region())]
+    halves = [
+        learn(run, family, Region().within(has_turned, False)),
+        learn(run, boosted, Region().within(has_turned, True)),
+    ]
+    lesser, greater = sorted(halves, key=attrgetter("log_guess"))
+    if _matters(lesser, greater):
+        return halves
+    return [greater._replace(region=Region())]
+
+
+def _by_sides(run: Run, whole: Pilot) -> Ways:
+    family = whole.family
+    assert family
     pilots: list[Pilot] = []
     pending = _halved(run, family, whole)
     count, complete = len(pending), True
@@ -66,11 +87,15 @@ def _by_sides(run: Run, family: LearnedTilt, whole: Pilot) -> Ways:
                 complete &= not is_promising
                 continue
             other, count = learn(run, family, there), count + 1
-            if other.stalled_at is None and other.log_guess > pilot.log_guess + NEGLIGIBLE:
+            if _matters(other, pilot):
                 pilot = pilot._replace(region=pilot.region.within(side, False))
                 pending.append(other)
         pilots.append(pilot)
     return Ways(pilots, bool(complete))
+
+
+def _matters(other: Pilot, pilot: Pilot) -> bool:
+    return other.log_guess > pilot.log_guess + NEGLIGIBLE
 
 
 def _halved(run: Run, family: LearnedTilt, whole: Pilot) -> list[Pilot]:
@@ -79,7 +104,7 @@ def _halved(run: Run, family: LearnedTilt, whole: Pilot) -> list[Pilot]:
     if not is_good(whole.last):
         for side in _sides(family, whole):
             if LOST <= side(whole.last.ends).mean() <= 0.5:
-                halves = [learn(run, family, Region().within(side, s)) for s in (True, False)]
+                halves = [learn(run, family, whole.region.within(side, s)) for s in (True, False)]
                 return halves if all(half.stalled_at is None for half in halves) else [whole]
     return [whole]
 
@@ -100,6 +125,8 @@ def _sides(family: LearnedTilt, pilot: Pilot) -> list[Side]:
 def _spread_coordinates(elite: Elite) -> list[tuple[int, float]]:
     """Those that lie on both sides of their usual centre, and further out, on the best paths."""
     usual, ends = elite.everyone.state, elite.ends.state
+    if not len(ends):
+        return []
     centre = np.median(usual, axis=0)
     fewer = np.minimum((ends > centre).mean(axis=0), (ends < centre).mean(axis=0))
     is_wider = ends.var(axis=0) > (1 + 4 / math.sqrt(len(ends))) * usual.var(axis=0)
