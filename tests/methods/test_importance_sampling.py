@@ -308,6 +308,16 @@ def test_self_normalised(model, exact, options):
     assert_right(model, exact, runs=runs, precision=0.03, self_normalised=True, **options)
 
 
+@pytest.mark.parametrize(("sides", "score"), [(1, lambda x, t: x[0]), (2, lambda x, t: abs(x[0]))])
+def test_a_control_variate_that_reaches_beyond_a_tilt(sides, score):
+    assert_right(
+        chain(score=score, monitor="final", threshold=18),
+        sides * tail(18 / 10**0.5),
+        control_variate=lambda x, t: abs(x[0]) >= 17.9,
+        control_mean=2 * tail(17.9 / 10**0.5),
+    )
+
+
 def test_resampling_mends_a_poor_control():
     """The control is a third of what is needed, and the potential does the rest."""
     exact, settings = tail(15 / 10**0.5), {"n": 2000, "replicates": 150, "seed": 1}

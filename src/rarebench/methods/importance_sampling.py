@@ -37,7 +37,7 @@ def importance_sampling(
     def estimate(run: Run, pilot: Pilot, n: int) -> Outcome:
         if self_normalised:
             return _self_normalised(run, pilot, n)
-        return mean(run, pilot.process, n, log_ratio, pilot.region)
+        return mean(run, pilot.process, n, log_ratio, pilot.region if pilot.region.tests else None)
 
     return over_ways(process, estimate)
 

@@ -16,6 +16,8 @@ from rarebench.methods import intervals
 from rarebench.methods.outcome import Interval, Outcome
 from rarebench.models.kinds import Function
 
+IMPLAUSIBLE = 6  # standard errors
+
 
 class PathMean:
     """`conditional` is the chance that the next step meets the event, or its expected payoff.
@@ -57,7 +59,8 @@ class PathMean:
         log_weight_of: Measure = lambda particles: np.zeros(len(particles)),
         counts: Measure | None = None,
     ) -> Outcome:
-        """`log_weight_of` is a path's ratio so far, and `counts` can leave some states out."""
+        """`log_weight_of` is a path's ratio so far, and `counts` can leave some states out. The
+        variate's mean over the rest is not known, so then it is not used."""
 
         def log_share_of(paths: Particles) -> np.ndarray:
             log_weights = log_weight_of(paths)
@@ -66,7 +69,7 @@ class PathMean:
         particles = process.start(n, run.rng)
         log_values = self._values(run, process, particles, log_share_of)
         plain = Outcome(log_sum(log_values) - math.log(n), intervals.independent(log_values))
-        if self._variate_of is None or plain.log_estimate == -math.inf:
+        if self._variate_of is None or counts or plain.log_estimate == -math.inf:
             return plain
         variates = self._variate_of(particles)
         with np.errstate(divide="ignore", over="ignore"):
@@ -109,6 +112,8 @@ def _controlled(plain: Outcome, log_values: np.ndarray, errors: np.ndarray) -> O
     if n < 4 or not 0 < size < math.inf:
         return plain
     values, errors = np.exp(log_values - top), errors / size
+    if abs(errors.mean()) > IMPLAUSIBLE * errors.std() / math.sqrt(n):
+        return plain  # the mean is wrong, or lies where the tilt never goes
     rest, halves = values.copy(), (slice(0, None, 2), slice(1, None, 2))
     for own, other in (halves, halves[::-1]):
         if np.ptp(errors[other]) > 0:

@@ -43,7 +43,7 @@ def learn_ways(run: Run, family: LearnedTilt) -> Ways:
 
     found = [(k, _by_sides(run, pilot)) for k in kept for pilot in firsts[k]]
     pilots = [
-        pilot._replace(region=pilot.region.within(leads(k), True))
+        pilot._replace(region=pilot.region.within(leads(k), True)) if len(kept) > 1 else pilot
         for k, ways in found
         for pilot in ways.pilots
     ]
