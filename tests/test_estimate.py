@@ -154,3 +154,10 @@ def test_ctrl_c_stops_a_run_that_would_take_years(replicates):
             assert "KeyboardInterrupt" in child.communicate(timeout=60)[1]
         finally:
             child.kill()
+
+
+@pytest.mark.parametrize("status", ["uneven_weights", "missed_ways"])
+def test_runs_that_agree_do_not_answer_a_doubt_that_they_share(status):
+    runs = rb.estimate(rb.models.brownian_bridge(1), "crude", n=1000, replicates=40, seed=1)
+    assert rb.summarize(runs)["status"] == "ok"
+    assert rb.summarize(runs.assign(status=("replicate", [status] * 40)))["status"] == status

@@ -7,6 +7,8 @@ import xarray as xr
 from scipy import special
 
 ENOUGH_RUNS = 10
+# Signs of an error that runs share, so that their agreement does not answer them.
+SYSTEMATIC = ("uneven_weights", "missed_ways", "unsettled", "plateau")
 
 
 def summarize(runs: xr.Dataset) -> xr.Dataset:
@@ -38,6 +40,7 @@ def summarize(runs: xr.Dataset) -> xr.Dataset:
     # Runs that all miss the same tail look steady, so doubtful ones must be many and alike.
     needed = max(min(count / 2, 10 * ENOUGH_RUNS), 0 if sound.mean() > 0.5 else ENOUGH_RUNS)
     status = "ok" if sound.all() or effective_runs >= needed else "few_runs"
+    status = next((sign for sign in SYSTEMATIC if np.mean(statuses == sign) > 0.5), status)
     # A probability's interval ends at 1, and a run whose interval goes higher is of a payoff.
     ceiling = math.inf if (highs > np.maximum(logs, 0)).any() else max(log_mean, 0)
     return _scalars(log_mean, rstd, log_mean - reach, min(log_mean + reach, ceiling), status)
