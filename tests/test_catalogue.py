@@ -30,7 +30,7 @@ escape = ornstein_uhlenbeck_escape
 
 
 def test_the_catalogue_is_what_the_package_exports():
-    assert sorted(CATALOGUE) == rb.models.__all__
+    assert sorted(CATALOGUE) == sorted(rb.models.__all__)
 
 
 @pytest.mark.parametrize(

@@ -5,10 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from rarebench import models, plot, theory
+    from rarebench.blackbox.program import Program
     from rarebench.critical import trajectories
     from rarebench.estimation import estimate
     from rarebench.lifetime import mean_time_to_failure
     from rarebench.models.kinds import Chain, Diffusion, Simulator
+    from rarebench.models.static import Static
+    from rarebench.optimisation import minimize
+    from rarebench.quantiles import quantile
     from rarebench.simulation import simulate
     from rarebench.summary import summarize
 
@@ -16,11 +20,15 @@ __version__ = "0.1.0"
 __all__ = [
     "Chain",
     "Diffusion",
+    "Program",
     "Simulator",
+    "Static",
     "estimate",
     "mean_time_to_failure",
+    "minimize",
     "models",
     "plot",
+    "quantile",
     "simulate",
     "summarize",
     "theory",
@@ -30,9 +38,13 @@ __all__ = [
 _HOMES = {
     "Chain": "models.kinds",
     "Diffusion": "models.kinds",
+    "Program": "blackbox.program",
     "Simulator": "models.kinds",
+    "Static": "models.static",
     "estimate": "estimation",
     "mean_time_to_failure": "lifetime",
+    "minimize": "optimisation",
+    "quantile": "quantiles",
     "simulate": "simulation",
     "summarize": "summary",
     "trajectories": "critical",

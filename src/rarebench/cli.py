@@ -24,7 +24,10 @@ ADVICE = {
     "raise pilot",
     "unsettled": "the model has a slow regime that the warm-up missed: raise warmup",
     "missed_ways": "the event has ways that no tilt follows, so the estimate is likely too low: "
-    "use splitting or ips",
+    "use splitting or ips, or subset if static",
+    "few_hits": "too few failures carry the estimate: raise --n and pilot, or use subset",
+    "plateau": "the score was flat, and the search beyond may have missed much: raise --n",
+    "out_of_calls": "max_calls ran out before the threshold was reached",
     "few_runs": "too few runs carry the mean to trust its interval: raise --n or --replicates",
 }
 
@@ -93,7 +96,7 @@ def _pair(text: str) -> tuple[str, Any]:
 
 
 def _list(_: argparse.Namespace) -> None:
-    from rarebench.methods import METHODS
+    from rarebench.methods import METHODS, STATIC_VERSIONS
     from rarebench.models.catalogue import CATALOGUE
 
     print("Models (--set KEY=VALUE)")
@@ -101,6 +104,9 @@ def _list(_: argparse.Namespace) -> None:
         _describe(name, make, skip=0)
     print("\nMethods (--option KEY=VALUE)")
     for name, method in METHODS.items():
+        _describe(name, method, skip=1)
+    print("\nOn a static model, these take other options")
+    for name, method in STATIC_VERSIONS.items():
         _describe(name, method, skip=1)
 
 
@@ -176,6 +182,7 @@ def _as_json(report: dict[str, Any]) -> str:
 def _as_text(report: dict[str, Any], model: Any) -> str:
     status, log_exact = report["status"], _log_exact(model)
     quantity = "probability" if model.payoff is None else "mean payoff"
+    unit = "calls" if model.monitor == "static" else "steps"
     lines = {
         quantity: _from_log(report["log_mean"]),
         "95% interval": f"{_from_log(report['log_ci_low'])} to {_from_log(report['log_ci_high'])}",
@@ -183,7 +190,7 @@ def _as_text(report: dict[str, Any], model: Any) -> str:
         "status": f"{status} ({ADVICE[status]})" if status in ADVICE else status,
         "rSTD of a run": None if math.isnan(report["rstd"]) else f"{report['rstd']:.3g}",
         "runs": "{replicates} of {method}, n = {n}, seed {seed}".format(**report),
-        "cost": "{cost:.3g} steps in {seconds:.3g} s".format(**report),
+        "cost": "{cost:.3g} {unit} in {seconds:.3g} s".format(**report, unit=unit),
     }
     return "\n".join(f"{name:15}{text}" for name, text in lines.items() if text)
 

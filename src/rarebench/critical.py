@@ -16,7 +16,7 @@ from rarebench.engine.weights import effective_size, shares
 from rarebench.estimation import DEFAULT_N, check_request
 from rarebench.methods.fixed_effort import FixedEffort
 from rarebench.methods.history import History
-from rarebench.models.kinds import Model
+from rarebench.models.kinds import Model, check_dynamic
 
 
 def trajectories(
@@ -36,6 +36,7 @@ def trajectories(
     """
     n, most, seed = checks.whole("n", n), checks.whole("paths", paths), checks.seed(seed)
     threads = available_threads() if threads is None else checks.whole("threads", threads)
+    check_dynamic(model)
     estimator = check_request(model, method, options)
     if not isinstance(estimator, FixedEffort):
         raise ValueError(f"{method} keeps no ancestry: use splitting, i2s, or ips with levels")

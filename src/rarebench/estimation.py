@@ -4,15 +4,17 @@ import math
 import warnings
 from collections.abc import Generator, Mapping
 from contextlib import closing
+from pathlib import PurePath
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from rarebench import __version__, checks
+from rarebench.blackbox.store import Store
 from rarebench.engine import memory
 from rarebench.engine.threads import available_threads
-from rarebench.methods import METHODS, check_options, default_options
+from rarebench.methods import METHODS, check_options, default_options, version_for
 from rarebench.methods.outcome import Estimator
 from rarebench.methods.suitability import Unsuitable, objection
 from rarebench.models.kinds import Model, check_model
@@ -41,6 +43,9 @@ def estimate(
     if rtol is not None:
         raise ValueError("no method runs to a tolerance: leave rtol out, and set n and replicates")
     n, count = checks.whole("n", n), checks.whole("replicates", replicates)
+    if options.get("store") is not None:
+        check_request(model, method, options)
+        seed = Store(options["store"], model.score, options.get("trust_store", False)).seed(seed)
     seed = checks.seed(seed)
     threads = available_threads() if threads is None else checks.whole("threads", threads)
     memory.require(2000 * count, f"{count} replicates", "lower replicates")
@@ -52,13 +57,7 @@ def estimate(
             if len(done) == min(count, CONVINCING_STALLS):
                 _refuse_unreachable(done, model, options)
     if all(result.outcome.log_estimate == -math.inf for result in done):
-        warnings.warn(
-            f"no path reached the threshold {model.threshold}, so the estimate 0 says little. If "
-            "it can be reached at all, raise n, use splitting with adaptive or closer levels, or "
-            "give an importance function that rises on the way to the event",
-            RuntimeWarning,
-            stacklevel=2,
-        )
+        warnings.warn(_nothing_found(model), RuntimeWarning, stacklevel=2)
     if any(result.outcome.interval.status == "exploded" for result in done):
         warnings.warn(
             "the trials multiplied past max_growth, so a run was stopped and has no estimate. "
@@ -92,7 +91,8 @@ def check_request(model: Model, method: str, options: Mapping[str, Any]) -> Esti
     if reason := objection(model, method):
         others = ", ".join(other for other in METHODS if not objection(model, other))
         raise Unsuitable(f"{method} does not suit this model: {reason}. Choose from {others}")
-    return METHODS[method](model, **options)
+    check_options(method, options, model)
+    return version_for(model, method)(model, **options)
 
 
 def _start(
@@ -108,6 +108,19 @@ def _start(
     size = memory.of_particles(n, model)
     room = memory.require(size, f"n = {n}", "lower n, and raise replicates in its place")
     return replicate_all(estimator, n, replicates, seed, threads, at_once=room)
+
+
+def _nothing_found(model: Model) -> str:
+    if model.monitor == "static":
+        return (
+            f"no point reached the threshold {model.threshold}, so the estimate 0 says little. If "
+            "it can be reached at all, use subset, and raise n and any max_calls"
+        )
+    return (
+        f"no path reached the threshold {model.threshold}, so the estimate 0 says little. If "
+        "it can be reached at all, raise n, use splitting with adaptive or closer levels, or "
+        "give an importance function that rises on the way to the event"
+    )
 
 
 def _refuse_unreachable(done: list[Replicate], model: Model, options: Mapping[str, Any]) -> None:
@@ -143,18 +156,28 @@ def _dataset(
     columns = {
         **{name: np.exp(values) for name, values in logs.items()},
         **{f"log_{name}": values for name, values in logs.items()},
-        "status": np.array([outcome.interval.status for outcome in outcomes]),
-        "cost": np.array([result.cost for result in done]),
-        "seconds": np.array([result.seconds for result in done]),
     }
-    variables: dict[str, Any] = {name: ("replicate", values) for name, values in columns.items()}
-    for name, (dims, _) in outcomes[0].records.items():
-        variables[name] = (("replicate", *dims), _padded([o.records[name][1] for o in outcomes]))
-    settings = {"method": method, "n": n, "seed": seed, **default_options(method), **options}
+    variables = {name: ("replicate", values) for name, values in columns.items()} | reported(done)
+    settings = {"method": method, "n": n, "seed": seed, **default_options(method, model), **options}
+    if model.monitor == "static":
+        settings["threshold"] = model.threshold
     if settings.get("potential"):
         del settings["alpha"]
     attrs = {name: _attribute(value) for name, value in settings.items() if value is not None}
     return xr.Dataset(variables, {"replicate": indices}, {**attrs, "version": __version__})
+
+
+def reported(done: list[Replicate]) -> dict[str, Any]:
+    """The variables that a run has besides its estimate."""
+    outcomes = [result.outcome for result in done]
+    variables: dict[str, Any] = {
+        "status": ("replicate", np.array([outcome.interval.status for outcome in outcomes])),
+        "cost": ("replicate", np.array([result.cost for result in done])),
+        "seconds": ("replicate", np.array([result.seconds for result in done])),
+    }
+    for name, (dims, _) in outcomes[0].records.items():
+        variables[name] = (("replicate", *dims), _padded([o.records[name][1] for o in outcomes]))
+    return variables
 
 
 def _padded(arrays: list[np.ndarray]) -> np.ndarray:
@@ -168,6 +191,6 @@ def _attribute(value: Any) -> Any:
     """The value in a form that NetCDF can hold."""
     if callable(value):
         return getattr(value, "__qualname__", type(value).__name__)
-    if isinstance(value, bool | np.bool_) or (isinstance(value, int) and value >= 2**63):
+    if isinstance(value, bool | np.bool_ | PurePath) or (isinstance(value, int) and value >= 2**63):
         return str(value)
     return np.asarray(value, float) if np.ndim(value) else value

@@ -15,7 +15,7 @@ from rarebench.engine.processes import stepping_process
 from rarebench.engine.run import Run
 from rarebench.engine.threads import Pool, Team, available_threads
 from rarebench.estimation import DEFAULT_N, estimate
-from rarebench.models.kinds import Model, check_model
+from rarebench.models.kinds import Model, check_dynamic
 from rarebench.summary import summarize
 
 BATCH = 4096
@@ -36,7 +36,7 @@ def mean_time_to_failure(
     A path of the model is one cycle: `stop` must be true where the process starts afresh.
     The arguments are those of `estimate`, which finds the probability. Plain paths give the length.
     """
-    check_model(model)
+    check_dynamic(model)
     if model.stop is None or model.horizon is not None or model.payoff is not None:
         raise ValueError(
             "a mean time to failure needs a model of one cycle: a stop that is true where the "

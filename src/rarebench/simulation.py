@@ -10,7 +10,7 @@ from rarebench.engine import memory
 from rarebench.engine.processes import stepping_process
 from rarebench.engine.run import Run
 from rarebench.engine.threads import Team
-from rarebench.models.kinds import Model, check_model
+from rarebench.models.kinds import Model, check_dynamic
 
 
 def simulate(
@@ -21,7 +21,7 @@ def simulate(
     A path is NaN after its end: the event, the stop set or the horizon. `steps` cuts the paths
     short, and is 100,000 by default for a model with no horizon. A `Simulator` has no `state`.
     """
-    check_model(model)
+    check_dynamic(model)
     n, process = checks.whole("n", n), stepping_process(model, tallying=model.monitor == "steady")
     seed = checks.seed(seed)
     horizon = process.steps

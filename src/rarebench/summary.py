@@ -27,7 +27,8 @@ def summarize(runs: xr.Dataset) -> xr.Dataset:
     if math.isnan(top):  # a run that was stopped leaves the others a biased sample
         return _scalars(top, top, top, top, str(statuses[np.isnan(logs)][0]))
     if top == -math.inf:
-        return _scalars(top, math.nan, top, highs.min(), "extinct")
+        status = "out_of_calls" if (statuses == "out_of_calls").all() else "extinct"
+        return _scalars(top, math.nan, top, highs.min(), status)
 
     scaled = np.exp(logs - top)
     log_mean, rstd = top + math.log(scaled.mean()), scaled.std(ddof=1) / scaled.mean()

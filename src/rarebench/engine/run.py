@@ -19,7 +19,7 @@ class Run:
         sequence = np.random.SeedSequence(seed, spawn_key=(replicate,))
         self.rng = np.random.Generator(np.random.PCG64DXSM(sequence))
         self.cost = 0
-        self._team = team
+        self.team = team
         self._advanced, self._expected = 0, math.inf
 
     def new_keys(self, n: int) -> np.ndarray:
@@ -50,7 +50,7 @@ class Run:
         shared = not any(isinstance(limit, np.ndarray) for limit in (level, floor, until))
         limits = np.empty((1 if shared else len(particles), 3))
         limits[:, 0], limits[:, 1], limits[:, 2] = level, floor, until
-        for count, cost in process.advance(particles, limits, keys, exact_peaks, self._team):
+        for count, cost in process.advance(particles, limits, keys, exact_peaks, self.team):
             self._advanced += count
             self.cost += cost
 
@@ -61,6 +61,10 @@ class Run:
     def expect(self, advances: float) -> None:
         """Tells the progress bar how many advances of one particle are still to come."""
         self._advanced, self._expected = 0, advances
+
+    def tick(self, advances: int) -> None:
+        """For work that is done without `advance`."""
+        self._advanced += advances
 
     @property
     def progress(self) -> float:

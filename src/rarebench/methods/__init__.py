@@ -19,12 +19,17 @@ from rarebench.methods.outcome import Estimator
 from rarebench.methods.restart import restart
 from rarebench.methods.sis import sis
 from rarebench.methods.splitting import splitting
+from rarebench.methods.static import crude as static_crude
+from rarebench.methods.static import importance_sampling as static_sampling
+from rarebench.methods.static.cross_entropy import cross_entropy
+from rarebench.methods.static.subset import subset
+from rarebench.methods.suitability import objection
 from rarebench.methods.weighted_ensemble import weighted_ensemble
 from rarebench.models.kinds import Model
 
 
 def auto(model: Model) -> Estimator:
-    """The default: splitting, or restart if steady, or ips for a payoff."""
+    """The default: splitting, restart if steady, ips for a payoff, subset if static."""
     if model.monitor == "steady":
         return restart(model)
     return splitting(model) if model.payoff is None else ips(model)
@@ -44,19 +49,45 @@ METHODS: dict[str, Callable[..., Estimator]] = {
         weighted_ensemble,
         importance_sampling,
         sis,
+        subset,
+        cross_entropy,
     )
+}
+# The names that stand for another function on a static model.
+STATIC_VERSIONS: dict[str, Callable[..., Estimator]] = {
+    "auto": subset,
+    "crude": static_crude.crude,
+    "importance_sampling": static_sampling.importance_sampling,
 }
 
 
-def check_options(method: str, options: Iterable[str]) -> None:
+def version_for(model: Model | None, method: str) -> Callable[..., Estimator]:
+    is_static = model is not None and model.monitor == "static"
+    return (METHODS | STATIC_VERSIONS if is_static else METHODS)[method]
+
+
+def check_options(method: str, options: Iterable[str], model: Model | None = None) -> None:
+    """Without a model, the options of either version of the method pass."""
     checks.one_of("method", method, METHODS)
     for name in options:
-        owners = [other for other in METHODS if name in default_options(other)]
+        if model is None and name in _defaults(STATIC_VERSIONS.get(method, METHODS[method])):
+            continue
+        owners = [
+            other
+            for other in METHODS
+            if name in default_options(other, model) and not (model and objection(model, other))
+        ]
+        if model and not owners and name in _defaults(subset):
+            owners = ["static models"]
         if owners and method not in owners:
             raise ValueError(f"unknown option of {method} {name!r}; it is for {', '.join(owners)}")
-        checks.one_of(f"option of {method}", name, default_options(method))
+        checks.one_of(f"option of {method}", name, default_options(method, model))
 
 
-def default_options(method: str) -> dict[str, Any]:
-    parameters = inspect.signature(METHODS[method]).parameters
+def default_options(method: str, model: Model | None = None) -> dict[str, Any]:
+    return _defaults(version_for(model, method))
+
+
+def _defaults(version: Callable[..., Estimator]) -> dict[str, Any]:
+    parameters = inspect.signature(version).parameters
     return {name: parameter.default for name, parameter in list(parameters.items())[1:]}

@@ -4,6 +4,8 @@ from rarebench.models.kinds import Chain, Model, Simulator
 
 FOR_STEADY = ("auto", "crude", "restart")
 FOR_PAYOFFS = ("auto", "crude", "ips", "importance_sampling", "sis")
+STATIC_ONLY = ("subset", "cross_entropy")
+FOR_STATIC = ("auto", "crude", "importance_sampling", *STATIC_ONLY)
 TILTING = ("importance_sampling", "sis")
 
 
@@ -13,6 +15,10 @@ class Unsuitable(ValueError):
 
 def objection(model: Model, method: str) -> str | None:
     """Why the method does not suit the model, or None if it does."""
+    if model.monitor == "static":
+        return None if method in FOR_STATIC else "it follows paths, and a static model has none"
+    if method in STATIC_ONLY:
+        return "it is for static models, and this one has paths"
     if model.monitor == "steady" and method not in FOR_STEADY:
         return "it needs paths that end, and a steady model's do not"
     if model.payoff is not None and method not in FOR_PAYOFFS:

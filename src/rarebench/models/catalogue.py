@@ -10,6 +10,18 @@ from rarebench.models.diffusions import (
 )
 from rarebench.models.kinds import Model
 from rarebench.models.queues import mm1_queue, tandem_queue
+from rarebench.models.static_problems import (
+    four_branches,
+    linear,
+    never_fails,
+    plateau,
+    rp22,
+    rp28,
+    rp54,
+    rp63,
+    rp111,
+    stairs,
+)
 from rarebench.models.walks import exponential_walk, gaussian_walk
 
 CATALOGUE: dict[str, Callable[..., Model]] = {
@@ -23,5 +35,15 @@ CATALOGUE: dict[str, Callable[..., Model]] = {
         double_well,
         mm1_queue,
         tandem_queue,
+        linear,
+        rp22,
+        four_branches,
+        rp28,
+        rp54,
+        rp63,
+        rp111,
+        stairs,
+        plateau,
+        never_fails,
     )
 }

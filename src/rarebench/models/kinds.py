@@ -161,4 +161,11 @@ class Simulator(Model):
 def check_model(model: Any) -> None:
     if not isinstance(model, Model):
         hint = "; call that function to make one" if callable(model) else ""
-        raise TypeError(f"model must be a Diffusion, a Chain or a Simulator, not {model!r}{hint}")
+        kinds = "a Diffusion, a Chain, a Simulator or a Static"
+        raise TypeError(f"model must be {kinds}, not {model!r}{hint}")
+
+
+def check_dynamic(model: Any) -> None:
+    check_model(model)
+    if model.monitor == "static":
+        raise TypeError("a static model has no paths; estimate gives samples of its failures")

@@ -1,6 +1,7 @@
 """Figures of results. Each is a matplotlib Figure: it shows in a notebook, and has `savefig`."""
 
 from rarebench.plot.entrances import entrances
+from rarebench.plot.static import failures, tail
 from rarebench.plot.trajectories import trajectories
 
-__all__ = ["entrances", "trajectories"]
+__all__ = ["entrances", "failures", "tail", "trajectories"]

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from rarebench.models.kinds import Chain, Diffusion, Model
+from rarebench.models.static import Static
 from rarebench.study.fingerprints import cell_keys, digest
 from rarebench.study.grid import Cell, Study
 
@@ -49,6 +50,10 @@ def _pieces(study: Study, job_seconds: float) -> Iterator[tuple[Piece, float]]:
 def _guess_seconds(model: Model, cell: Cell) -> float:
     """The rough time of one run. A bad guess makes jobs uneven, and changes no result."""
     method = cell.method.name
+    if isinstance(model, Static):
+        call = 3e-8 * (5 + model.dimension) + (0 if model.vectorized else 1e-5)
+        fits = 0.004 * (10 + model.dimension) * (method in ("cross_entropy", "importance_sampling"))
+        return 2e-3 + fits + cell.n * call * (1 if method == "crude" else 6)
     steps = model.horizon / getattr(model, "dt", 1) if model.horizon else 500
     step = 2e-9 * model.dimension if isinstance(model, Chain | Diffusion) else 3e-6
     fixed = 0.1 if method in FITTED else 5e-4

@@ -47,6 +47,10 @@ def _by_cell(table: pd.DataFrame, draw: Callable[[Axes, pd.DataFrame], None]) ->
     table = table.assign(**{SERIES: pd.factorize(table.method)[0]})
     models = labels.groups(table, labels.model_columns(table))
     rows = labels.groups(table, [*labels.method_columns(table), "n"])
+    if len(rows) == 1 and len(models) > plotting.MAX_PANELS:  # then the rows are free for models
+        first, *others = labels.varying(table, labels.model_columns(table))
+        if others:
+            models, rows = labels.groups(table, [first]), labels.groups(table, others)
     title = labels.shared(table, [*labels.model_columns(table), "n", *labels.method_columns(table)])
     figure, filled = plotting.rows_in_panels(models, rows, title)
     for axes, cells in filled:

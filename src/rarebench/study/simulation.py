@@ -32,6 +32,7 @@ def simulate(study: Study, batch: list[Piece]) -> xr.Dataset:
         except (ValueError, TypeError) as error:
             raise StudyError(f"{cell}: {error}") from error
         labels = {"cell_key": [key] * len(replicates), "replicate": list(replicates)}
+        runs = runs.drop_vars("failure", errors="ignore")  # samples would swamp the file
         runs = runs.drop_vars("replicate").rename_dims(replicate="run")
         unlabelled = runs.sizes.keys() - {"run", *runs.indexes}  # which `join_runs` cannot align
         runs = runs.assign_coords({dim: range(runs.sizes[dim]) for dim in unlabelled})

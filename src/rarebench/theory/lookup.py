@@ -1,6 +1,6 @@
 """Finds a model's own theory: the module of this package named after its catalogue function.
 
-The module defines `log_probability`, and whichever of these it can:
+The static problems share one. The module defines `log_probability`, and whichever of these it can:
 
 - `climb`, a `climbing.Climb`, for the levels and variances of splitting;
 - `walk`, a `walk_particles.Walk`, for the potentials and variances of `ips`;
@@ -21,6 +21,8 @@ from rarebench.theory import climbing
 
 def home_of(model: Model) -> ModuleType | None:
     origin = getattr(model, "_origin", None)
+    if origin and model.monitor == "static":
+        return import_module(f"{__package__}.static_problems")
     if origin is None or find_spec(home := f"{__package__}.{origin.name}") is None:
         return None
     return import_module(home)

@@ -1,0 +1,1 @@
+"""Calling a costly function: its budget, its store, and external programs."""

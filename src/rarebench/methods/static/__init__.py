@@ -1,0 +1,1 @@
+"""The methods for static models. They work on independent standard normals."""
