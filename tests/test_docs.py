@@ -67,6 +67,17 @@ def test_the_page_on_simulators():
     assert run_examples("docs/simulator.md")["summary"]["status"] == "ok"
 
 
+def test_the_pages_on_static_models(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    example = run_examples("docs/static.md")
+    assert example["runs"]["ci_low"] < 1.125e-7 < example["runs"]["ci_high"]
+    assert example["design"]["ci_low"] < 12.72 < example["design"]["ci_high"]
+    example = run_examples("docs/costly.md")
+    assert example["again"]["reused"] == example["runs"]["cost"] <= 200
+    assert example["again"]["estimate"] == example["runs"]["estimate"] > 0
+    assert run_examples("docs/minimize.md")["found"]["value"] < 1e-9
+
+
 def test_the_page_on_theory():
     example = run_examples("docs/theory.md")
     probability = rb.theory.probability(example["bridge"])
