@@ -59,9 +59,9 @@ def test_the_budget_is_hard_and_no_point_is_called_twice(method, n, budget, is_d
 
 
 def test_a_budget_that_runs_out_leaves_a_bound():
-    runs = rb.estimate(static(threshold=30), max_calls=300, seed=1)
+    runs = rb.estimate(static(threshold=30), max_calls=1000, seed=1)
     assert rb.summarize(runs)["status"] == runs["status"] == "out_of_calls"
-    assert runs["estimate"] == 0 and tail(30) < runs["ci_high"] < 0.01
+    assert runs["estimate"] == 0 and tail(30) < runs["ci_high"] < 1e-4
 
 
 @pytest.mark.parametrize(

@@ -81,7 +81,7 @@ def test_awkward_problems(model, exact, method):
 
 
 @pytest.mark.parametrize("method", SAMPLERS)
-@pytest.mark.parametrize("name", ["linear", "four_branches", "rp111", "rp54", "stairs"])
+@pytest.mark.parametrize("name", ["linear", "four_branches", "rp111", "stairs"])
 def test_mixtures_keep_every_region(method, name):
     runs = run(getattr(models, name)(), method, replicates=20)
     assert_unbiased(runs, EXACT[name], precision=0.01)

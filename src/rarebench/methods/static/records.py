@@ -66,6 +66,10 @@ class Tail:
     def finish(self, population: Population, threshold: float) -> None:
         self.extend(population, 10, threshold if population.scores.max() >= threshold else math.inf)
 
+    def log_bound(self, threshold: float) -> float:
+        """The least upper bound of any set that holds the event."""
+        return min((high for y, _, _, high in self._rows if y <= threshold), default=0.0)
+
     def records(self) -> dict[str, Any]:
         scores, *logs = np.reshape(self._rows, (-1, 4)).T
         columns = zip(("probability", "ci_low", "ci_high"), np.exp(logs), strict=True)

@@ -73,10 +73,8 @@ class Ascent:
     ) -> tuple[float, Interval]:
         log_estimate, interval = measure(population, hits)
         if calls.ran_out and hits.sum() < 10:
-            # The event lies within the last set that is well measured.
-            height = np.sort(population.scores)[-min(10, len(population))]
-            bound = measure(population, population.scores >= min(height, calls.model.threshold))[1]
-            return log_estimate, Interval(interval.log_low, bound.log_high, "out_of_calls")
+            bound = self._tail.log_bound(calls.model.threshold)
+            return log_estimate, Interval(interval.log_low, bound, "out_of_calls")
         if self._searched_blindly and hits.any():
             return log_estimate, interval._replace(status="plateau")
         return log_estimate, interval
