@@ -14,8 +14,9 @@ from rarebench.engine.run import Run
 from rarebench.estimation import DEFAULT_N
 from rarebench.methods.outcome import Interval, Outcome
 from rarebench.methods.static.climbing import Climb
-from rarebench.methods.static.population import Population
+from rarebench.methods.static.population import EVERYWHERE, Population
 from rarebench.methods.static.records import Tail, measure
+from rarebench.methods.static.scouting import checked
 from rarebench.methods.static.subset import searched_blindly
 from rarebench.models.kinds import check_model
 from rarebench.models.static import Static
@@ -95,8 +96,17 @@ def _climb_to(
         return [math.nan, height(population.log_mass), math.inf], Interval(0, 0, status), tail
     below, above = log_estimate - interval.log_low, interval.log_high - log_estimate
     high = height(target - below) if target - below >= logs[-1] else math.inf
+    # So near 1, all the first points may well lie above the quantile.
+    low = -math.inf if population.founders * target > math.log(0.025) else height(target + above)
     interval = interval._replace(status="plateau") if is_blind else interval
-    return [height(target), height(target + above), high], interval, tail
+    if population.level is not EVERYWHERE:
+        beyond = math.nextafter(height(target), math.inf)  # a tie at it may be of any size
+        interval = checked(interval, beyond, calls, rng)
+    return (
+        [height(target), low, math.inf if interval.status == "missed_ways" else high],
+        interval,
+        tail,
+    )
 
 
 def _rank(population: Population, log_probability: float) -> float:

@@ -215,7 +215,20 @@ def test_a_program_that_fails(text, message, tmp_path):
     program = script(tmp_path, text)
     with pytest.raises(ValueError, match=rf"at x = \[.*{message}"):
         rb.estimate(scalar(program), n=5)
-    assert rb.estimate(scalar(program, on_error="failed"), "crude", n=5)["estimate"] == 1
+    with pytest.warns(RuntimeWarning, match=f"no point had a score.*{message}"):
+        assert rb.estimate(scalar(program, on_error="failed"), "crude", n=5)["estimate"] == 1
+
+
+def test_a_program_that_cannot_start_is_no_fault_of_the_point(tmp_path):
+    (path := tmp_path / "solver").write_text("#!/no/such/interpreter\n")
+    path.chmod(0o755)
+    with pytest.raises(ValueError, match="cannot start"):
+        rb.estimate(scalar(rb.Program([str(path)]), on_error="safe"), "crude", n=5)
+
+
+def test_a_masked_score_has_no_value():
+    with pytest.raises(ValueError, match="NaN"):
+        rb.estimate(static(score=lambda x: np.ma.log(x[:, 0])), "crude", n=100, seed=1)
 
 
 def test_a_time_out_kills_the_programs_children(tmp_path):

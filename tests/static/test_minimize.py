@@ -65,3 +65,8 @@ def test_the_studys_functions_have_their_minimum_at_zero(function):
     settings = {"function": function, "dimension": 2, "minimiser": "splitting", "calls": 10_000}
     model = find_model("optimisation.py:search", settings, Path(__file__).parents[2] / "config")
     assert abs(max(model.score(np.array([seed])) for seed in range(3))) < 1e-6
+
+
+def test_wide_bounds_do_not_end_the_search_early():
+    found = rb.minimize(lambda x: ((x - 3) ** 2).sum(), [(-1e8, 1e8)] * 2, seed=1)
+    assert found["value"] < 1e-4

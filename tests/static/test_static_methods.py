@@ -230,3 +230,17 @@ def test_the_command_line(tmp_path, capsys):
     assert "calls in" in capsys.readouterr().out
     assert main(["list"]) == 0
     assert {"rp111", "subset", "shift=None"} <= set(capsys.readouterr().out.split())
+
+
+def test_subset_owns_up_to_a_region_that_the_score_hides():
+    model = static(6, lambda x: np.maximum(x[:, 0] - 4.5, 100 * (x[:, 1] - 4.2)), threshold=0.0)
+    runs = rb.estimate(model, "subset", replicates=20, seed=1)
+    assert (runs["status"] != "ok").all()
+    assert rb.summarize(runs)["status"] == "missed_ways"
+    # 0.75 is four standard errors under a coverage of 95%.
+    assert coverage(runs, tail(4.5) + tail(4.2)) >= 0.75
+
+
+def test_scouts_may_leave_the_domain_of_the_score():
+    model = static(2, lambda x: np.where(x[:, 1] > -6, x[:, 0], np.nan), threshold=6.0)
+    assert rb.estimate(model, "subset", seed=1)["status"] == "ok"

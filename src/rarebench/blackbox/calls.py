@@ -2,6 +2,7 @@
 
 import math
 import threading
+import warnings
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -40,8 +41,11 @@ class Calls:
         run.expect(min(expected, box.max_calls))
         self.model, self._box, self._run = box.model, box, run
         self._limit = box.max_calls
+        self._on_error = self.model.on_error
         self.errors = self.reused = 0
+        self.drawn = 0  # points asked for, which is more than the cost if some recur
         self.ran_out = False  # set by a method that had to stop early
+        self._fault = "the store holds only failed calls"
         self._known: dict[bytes, float] = {}
         self._room = MEMORY // (120 + 8 * self.model.dimension)
         # Continuous inputs hardly ever recur, and looking would slow a vectorised score a lot.
@@ -64,13 +68,30 @@ class Calls:
     def __call__(self, z: np.ndarray) -> np.ndarray:
         return self.at(self.model._space(z))
 
+    def probe(self, z: np.ndarray) -> np.ndarray:
+        """For points that no estimate rests on, and that may lie outside the score's domain."""
+        self._on_error = "failed" if self.model.on_error == "failed" else "safe"
+        try:
+            with np.errstate(all="ignore"):
+                return self(z)
+        except ValueError as error:
+            if error.__cause__ is None:  # not the score's own exception
+                raise
+            self._run.cost += len(z)
+            return np.full(len(z), -math.inf)
+        finally:
+            self._on_error = self.model.on_error
+
     def at(self, x: np.ndarray) -> np.ndarray:
         """The scores of points in the user's units."""
         if len(x) > self.left:
             raise RuntimeError(f"a method asked for {len(x)} calls, with {self.left} left")
+        self.drawn += len(x)
         return self._recall(x) if self._looks else self._count(self._evaluate(x, []))
 
     def records(self) -> dict[str, Any]:
+        if 0 < self.errors == self._run.cost:  # as likely a slip in the score as a result
+            warnings.warn(f"no point had a score: {self._fault}", RuntimeWarning, stacklevel=2)
         kept = {"errors": self.model.on_error != "raise", "reused": self._box.store is not None}
         return {name: ((), np.array(getattr(self, name))) for name in kept if kept[name]}
 
@@ -78,7 +99,7 @@ class Calls:
         keys = np.ascontiguousarray(x).view(f"V{8 * x.shape[1]}").ravel().tolist()
         rows = {key: row for row, key in enumerate(keys) if key not in self._known}
         found = self._box.store.get(list(rows)) if self._box.store else {}
-        if self.model.on_error == "raise":  # a failed call gets another try
+        if self._on_error == "raise":  # a failed call gets another try
             found = {key: score for key, score in found.items() if not math.isnan(score)}
         self.reused += len(found)
         if new := [key for key in rows if key not in found]:
@@ -92,10 +113,10 @@ class Calls:
 
     def _count(self, scores: np.ndarray) -> np.ndarray:
         self._run.cost += len(scores)
-        if self.model.on_error == "raise":
+        if self._on_error == "raise":
             return scores
         self.errors += int(np.isnan(scores).sum())
-        return np.where(np.isnan(scores), STAND_INS[self.model.on_error], scores)
+        return np.where(np.isnan(scores), STAND_INS[self._on_error], scores)
 
     def _evaluate(self, x: np.ndarray, keys: list[bytes]) -> np.ndarray:
         """NaN where there is no score. Each result is in the store before the next call starts."""
@@ -153,14 +174,16 @@ class Calls:
         return scores
 
     def _refuse(self, x: np.ndarray, fault: Exception | None) -> None:
-        if self.model.on_error == "raise":
-            raised = fault if isinstance(fault, ProgramError) else f"the score raised {fault!r}"
-            what = raised if fault else "the score is NaN"
-            raise ValueError(f"at x = {x.tolist()}, {what}. {self._box.remedy}") from fault
+        raised = fault if isinstance(fault, ProgramError) else f"the score raised {fault!r}"
+        self._fault = f"at x = {x.tolist()}, {raised if fault else 'the score is NaN'}"
+        if self._on_error == "raise":
+            raise ValueError(f"{self._fault}. {self._box.remedy}") from fault
 
 
 def _numbers(values: Any, x: np.ndarray, count: int) -> np.ndarray:
     try:
+        if np.ma.is_masked(values):  # asarray would uncover whatever lies under the mask
+            values = np.ma.filled(values.astype(float), math.nan)
         array = np.asarray(values)
         if array.dtype.kind == "O" and all(hasattr(v, "__float__") for v in array.flat):
             array = array.astype(float)

@@ -53,13 +53,15 @@ def _parts(
                 with Path(word).open("rb") as file:
                     yield f"the file {word}", hashlib.file_digest(file, "sha256").digest()
     elif (key := (id(value), isinstance(value, ModuleType) and words)) not in seen:
-        seen[key] = value  # held, so that no other object takes its id
+        seen[key] = name, value  # held, so that no other object takes its id
         content, children = _opened(value, words)
         if inspect.isfunction(value):
             words = tuple(_names(value.__code__))
         yield name, content
         for label, child in children.items() if depth < DEEPEST else ():
             yield from _parts(f"{name}.{label}", child, words, seen, depth + 1)
+    else:  # a second name for one object, which may later be given to another
+        yield name, seen[key][0].encode()
 
 
 def _opened(value: Any, words: tuple[str, ...]) -> tuple[bytes, Mapping[Any, Any]]:
@@ -80,7 +82,8 @@ def _opened(value: Any, words: tuple[str, ...]) -> tuple[bytes, Mapping[Any, Any
         return kind, {"function": value.func, "args": value.args, **value.keywords}
     if isinstance(value, Mapping):
         keyed = {k: v for k, v in value.items() if isinstance(k, str | Number | tuple)}
-        return repr(list(keyed)).encode(), keyed
+        # The keys are a part of their own, so that a call that adds one hides no other entry.
+        return kind, {"(keys)": repr(list(keyed)), **keyed}
     if isinstance(value, list | tuple):
         if all(isinstance(item, Number | str) for item in value):
             return repr(value).encode(), {}

@@ -87,7 +87,13 @@ class Program:
 
     def _wait(self, cancelled: Callable[[], bool], **streams: Any) -> tuple[int, bool]:
         reaper = _reaper(os.getpid())
-        process = subprocess.Popen(self.command, start_new_session=True, **streams)
+        try:
+            process = subprocess.Popen(self.command, start_new_session=True, **streams)
+        except OSError as error:  # no fault of the point, so never counted as failed or safe
+            raise ValueError(
+                f"cannot start {self.command[0]}: {error.strerror}. If it is a script, its first "
+                "line must name an interpreter that exists, as in #!/bin/sh"
+            ) from None
         deadline = time.monotonic() + (self.timeout or np.inf)
         ended = threading.Event()
 

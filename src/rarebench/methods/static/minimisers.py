@@ -12,7 +12,7 @@ from rarebench.engine import blas
 
 Search = Generator[np.ndarray, np.ndarray, None]
 CENTRAL = 0.03  # the share of moves that leave from the centre
-TOLERANCE = 1e-7
+TOLERANCE, RESOLUTION = 1e-7, 1e-14
 
 
 def splitting(n: int, d: int, rng: np.random.Generator) -> Search:
@@ -96,7 +96,9 @@ class _Convergence:
     def __call__(self, u: np.ndarray, values: np.ndarray) -> bool:
         is_tied = math.isclose(values[0], values[-1], rel_tol=1e-12)
         self._ties = self._ties + 1 if is_tied else 0
-        return self._ties == 3 or np.ptp(u, axis=0).max() < TOLERANCE
+        # Within very wide bounds, points that seem to coincide can still differ much in value.
+        is_level = math.isclose(values[0], values[-1], rel_tol=1e-6, abs_tol=1e-6)
+        return self._ties == 3 or np.ptp(u, axis=0).max() < (TOLERANCE if is_level else RESOLUTION)
 
 
 MINIMISERS: dict[str, Callable[[int, int, np.random.Generator], Search]] = {

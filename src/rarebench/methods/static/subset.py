@@ -10,8 +10,9 @@ from rarebench.blackbox.calls import BlackBox, Calls
 from rarebench.engine.run import Run
 from rarebench.methods.outcome import Estimator, Interval, Outcome
 from rarebench.methods.static.climbing import Climb, Pace, depth_to
-from rarebench.methods.static.population import Population, radii
+from rarebench.methods.static.population import EVERYWHERE, Population, radii
 from rarebench.methods.static.records import SAMPLES, Tail, failures, measure
+from rarebench.methods.static.scouting import checked
 from rarebench.models.static import Static
 
 
@@ -37,6 +38,8 @@ def subset(
         hits = population.scores >= model.threshold
         log_estimate, interval = ascent.result(population, hits, calls)
         records = ascent.records() | failures(model, population.z[hits], None, samples, run.rng)
+        if hits.any() and population.level is not EVERYWHERE:
+            interval = checked(interval, model.threshold, calls, run.rng)
         return Outcome(log_estimate, interval, records | calls.records())
 
     return estimator
