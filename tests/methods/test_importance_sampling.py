@@ -175,7 +175,7 @@ RACES = {
 
 @pytest.mark.parametrize("case", RACES)
 def test_racing_clocks(case):
-    assert_right(*RACES[case], precision=0.015)
+    assert_right(*RACES[case], precision=0.015, runs=4)
 
 
 # One side is far from the start, and the score falls on the way there.
