@@ -11,6 +11,7 @@ dependencies:
   - python>=3.11
   - pip
   - cloudpickle>=3
+  - jinja2
   - jsonschema
   - llvmlite
   - matplotlib-base
@@ -22,6 +23,7 @@ dependencies:
   - ruamel.yaml
   - scipy
   - seaborn
+  - snakemake-executor-plugin-slurm
   - snakemake-minimal>=9
   - tabulate
   - threadpoolctl

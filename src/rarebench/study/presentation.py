@@ -10,24 +10,9 @@ from rarebench.plot.style import style
 from rarebench.study import labels, plotting, ranking
 from rarebench.study.figures import generic_figures
 from rarebench.study.grid import Study
-from rarebench.study.paper import figures as paper_figures
-from rarebench.study.paper import potentials
-from rarebench.study.paper import tables as paper_tables
+from rarebench.study.paper import exhibits
 from rarebench.study.tables import Table, as_table, write_markdown, write_table
 from rarebench.study.work import UNITS
-
-PAPER_FIGURES = {
-    "figure1": paper_figures.figure1,
-    "figure2": paper_figures.figure2,
-    "variance": paper_figures.variance,
-    "qq": paper_figures.qq,
-}
-PAPER_TABLES = {
-    "table1": paper_tables.table1,
-    "table2": paper_tables.table2,
-    "variance": paper_tables.variance,
-    "potentials": potentials.tables,
-}
 
 
 def cell_table(summary: xr.Dataset, log_estimates: np.ndarray) -> pd.DataFrame:
@@ -48,16 +33,15 @@ def present(
             plotting.save(figure, figures / name)
         for unit in UNITS if len(ranks) else ():
             plotting.save(ranking.figure(table, ranks, unit), figures / f"ranking_by_{unit}")
-        for name in PAPER_FIGURES.keys() & study.paper:
-            plotting.save(PAPER_FIGURES[name](table), figures / name)
+        for name, figure in exhibits.figures(study, table):
+            plotting.save(figure, figures / name)
 
     made = [_overview(study, table), _skipped(study)]
     if len(ranks):
         made.append(ranking.listing(ranks))
         for name, rows, caption in (ranking.matrix(ranks, unit) for unit in UNITS):
             write_markdown(rows, caption, tables / f"{name}.md")
-    for name in PAPER_TABLES.keys() & study.paper:
-        made += PAPER_TABLES[name](study, table)
+    made += exhibits.tables(study, table)
     for name, rows, caption in made:
         write_table(rows, caption, tables / name)
 

@@ -24,10 +24,10 @@ from rarebench.study.grid import (
     model_choices,
     resolved_options,
 )
+from rarebench.study.paper.needs import unmet_need
 
 MAX_CELLS = 100_000
 MAX_RUNS = 10**8
-POTENTIALS_MODELS = ("exponential_walk", "gaussian_walk", "brownian_bridge")
 
 Entries = dict[Key, dict[str, Any]]
 
@@ -45,7 +45,8 @@ def checked_study(path: Path, schema: Path) -> Study:
         (model, method), reason = next(iter(study.skipped.items()))
         problem = f"no method suits any of its models. {method} on {model}: {reason}"
         raise document.error(["methods"], problem)
-    _check_paper(document, study)
+    if need := unmet_need(study):
+        raise document.error(["paper"], need)
     return study
 
 
@@ -116,19 +117,6 @@ def _check_cells(document: Document, models: Entries, methods: Entries) -> None:
                     options = resolved_options(method, document.path.parent)
                     if not objection(model, method.name):
                         check_request(model, method.name, options)
-
-
-def _check_paper(document: Document, study: Study) -> None:
-    models, methods = ({choice.name for choice in c} for c in (study.models, study.methods))
-    full = len(study.models) * len(study.methods) * len({cell.n for cell in study.cells})
-    if set(study.paper) - {"potentials"} and (
-        (models, methods) != ({"brownian_bridge"}, {"splitting", "i2s"}) or len(study.cells) < full
-    ):
-        problem = "needs the model brownian_bridge, the methods splitting and i2s, and no others"
-        raise document.error(["paper"], f"{problem}, in one grid")
-    if "potentials" in study.paper and (methods != {"ips"} or not models <= set(POTENTIALS_MODELS)):
-        problem = f"needs the method ips alone, on models among {', '.join(POTENTIALS_MODELS)}"
-        raise document.error(["paper"], problem)
 
 
 @contextmanager

@@ -1,0 +1,86 @@
+"""Estimate the probability of a model's event."""
+
+import argparse
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+from rarebench.cli.text import ADVICE, PAIRS, as_json, check_writable, from_log, literal
+
+
+def describe(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a name from the catalogue, or file.py:name")
+    add("--set", **PAIRS, help="a parameter of the model")
+    add("--method", default="auto", metavar="NAME", help="default: auto")
+    add("--option", **PAIRS, help="an option of the method, such as levels=1,2,3")
+    add("--n", type=literal, help="particles in each run; default: 10000")
+    add("--replicates", type=literal, metavar="R", help="independent runs; default: 1")
+    add("--seed", type=literal, metavar="S", help="default: drawn, and printed")
+    add("--threads", type=literal, metavar="T", help="default: one per core")
+    add("--rtol", type=literal, help=argparse.SUPPRESS)
+    add("--json", action="store_true", help="print the summary as one JSON object")
+    add("--out", type=Path, metavar="FILE.nc", help="write every run to a NetCDF file")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from contextlib import redirect_stdout
+
+    from rarebench import estimate, summarize
+    from rarebench.methods import check_options
+    from rarebench.models.lookup import find_model
+
+    if arguments.out:
+        check_writable(arguments.out)
+    options = dict(arguments.option)
+    check_options(arguments.method, options)
+    given = {key: getattr(arguments, key) for key in ("n", "replicates", "seed", "threads", "rtol")}
+    settings = {key: value for key, value in given.items() if value is not None}
+    with redirect_stdout(sys.stderr):  # what a model file prints is no part of the answer
+        model = find_model(arguments.model, dict(arguments.set))
+        runs = estimate(model, arguments.method, **settings, **options)
+
+    report = {
+        "model": arguments.model,
+        "method": arguments.method,
+        "n": runs.attrs["n"],
+        "replicates": runs.sizes["replicate"],
+        "seed": int(runs.attrs["seed"]),
+        **{str(name): value.item() for name, value in summarize(runs).items()},
+        "cost": runs["cost"].sum().item(),
+        "seconds": runs["seconds"].sum().item(),
+    }
+    print(as_json(report) if arguments.json else _as_text(report, model))
+    if arguments.out:
+        from rarebench.study.storage import write_netcdf
+
+        write_netcdf(
+            runs.assign_attrs(model=arguments.model, parameters=repr(dict(arguments.set))),
+            arguments.out,
+        )
+
+
+def _log_exact(model: Any) -> float | None:
+    from rarebench import theory
+
+    try:
+        return theory.log_probability(model)
+    except ValueError:
+        return None
+
+
+def _as_text(report: dict[str, Any], model: Any) -> str:
+    status, log_exact = report["status"], _log_exact(model)
+    quantity = "probability" if model.payoff is None else "mean payoff"
+    unit = "calls" if model.monitor == "static" else "steps"
+    lines = {
+        quantity: from_log(report["log_mean"]),
+        "95% interval": f"{from_log(report['log_ci_low'])} to {from_log(report['log_ci_high'])}",
+        "exact": None if log_exact is None else from_log(log_exact),
+        "status": f"{status} ({ADVICE[status]})" if status in ADVICE else status,
+        "rSTD of a run": None if math.isnan(report["rstd"]) else f"{report['rstd']:.3g}",
+        "runs": "{replicates} of {method}, n = {n}, seed {seed}".format(**report),
+        "cost": "{cost:.3g} {unit} in {seconds:.3g} s".format(**report, unit=unit),
+    }
+    return "\n".join(f"{name:15}{text}" for name, text in lines.items() if text)
