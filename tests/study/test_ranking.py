@@ -1,16 +1,13 @@
-"""The ranking, on runs whose estimates are replaced by draws of a known variance."""
+"""The ranking, on runs whose estimates are draws of a known variance."""
 
 import numpy as np
 import pandas as pd
 import pytest
+from made_up import results_of
 
 from rarebench.study import ranking
-from rarebench.study.aggregation import gather
-from rarebench.study.batches import cut
 from rarebench.study.presentation import cell_table, present
 from rarebench.study.ranking.tables import short
-from rarebench.study.simulation import simulate
-from rarebench.study.summary import summarize_study
 
 SEEDS = 400
 P = np.exp(-18)
@@ -32,19 +29,10 @@ def contest(load, tmp_path):
 
     def contest(*estimates, costs=1000, methods=RIVALS, model=BRIDGE, n=50, word="ok"):
         edits = [("brownian_bridge\n    barrier: [1, 1.5]", model), (METHODS, methods)]
-        edits.append(("[50, 80]", str(n)))
-        short = load(*edits, ("seeds: 6", "seeds: 1"))
-        runs = gather(short, [simulate(short, batch) for batch in cut(short, 20).values()])
-        runs = runs.isel(replicate=[0] * SEEDS).assign_coords(replicate=range(SEEDS))
+        study = load(*edits, ("[50, 80]", str(n)), ("seeds: 6", f"seeds: {SEEDS}"))
         with np.errstate(divide="ignore"):
-            logs = np.log(estimates)
-        status = np.select([np.isnan(logs), np.isinf(logs)], ["exploded", "extinct"], word)
-        cost = np.broadcast_to(np.reshape(costs, (-1, 1)), logs.shape)
-        given = {"log_estimate": logs, "status": status, "cost": cost, "seconds": 1 / cost}
-        given |= {"log_ci_low": logs, "log_ci_high": logs}
-        runs = runs.assign({name: (("cell", "replicate"), v) for name, v in given.items()})
-        study = load(*edits, ("seeds: 6", f"seeds: {SEEDS}"))
-        return study, runs, summarize_study(study, runs)
+            summary, runs = results_of(study, np.log(estimates), costs=costs, status=word)
+        return study, runs, summary
 
     return contest
 

@@ -1,5 +1,6 @@
 """Reads a YAML file, and says on which line and at which key something in it is wrong."""
 
+import json
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -28,6 +29,11 @@ class Document(NamedTuple):
             return StudyError(f"{self.path}: {problem}")
         name = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)
         return StudyError(f"{self.path}, line {self.lines[key]}: {name[1:]}: {problem}")
+
+
+def read_text(path: Path) -> str:
+    data = path.read_bytes()
+    return data.decode(json.detect_encoding(data), "replace")
 
 
 def read_document(path: Path) -> Document:

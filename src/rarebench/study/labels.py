@@ -29,7 +29,7 @@ def varying(table: pd.DataFrame, columns: Iterable[str]) -> list[str]:
 def shown(table: pd.DataFrame, columns: list[str]) -> list[str]:
     """The columns worth their room in a label. That two methods have unlike defaults is not."""
     unlike = [name for name in varying(table, columns) if name not in table.attrs["defaults"]]
-    worthy = {"method", *unlike, *_telling(table, columns)}
+    worthy = {"method", *unlike, *telling(table, columns)}
     return [name for name in columns if name in worthy]
 
 
@@ -38,7 +38,7 @@ def groups(table: pd.DataFrame, columns: list[str]) -> Groups:
     named = shown(table, columns)
     # A model goes without the parameters that only tell other models apart.
     idle = {
-        model: set(table.attrs["parameters"]) - set(_telling(rows, columns))
+        model: set(table.attrs["parameters"]) - set(telling(rows, columns))
         for model, rows in table.groupby("model")
         if "model" in named
     }
@@ -52,7 +52,7 @@ def names(table: pd.DataFrame, columns: list[str]) -> pd.Series:
     """The shortest label of each row's model or method: the first column, and what it needs."""
     found: dict[Any, str] = {}
     for _, namesakes in table.groupby(columns[0]):
-        needed = [columns[0], *_telling(namesakes, columns)]
+        needed = [columns[0], *telling(namesakes, columns)]
         found |= {i: label(row, needed) for i, row in namesakes[needed].iterrows()}
     return pd.Series(found).loc[table.index]
 
@@ -67,7 +67,7 @@ def axes(table: pd.DataFrame) -> list[str]:
     ]
 
 
-def _telling(table: pd.DataFrame, columns: list[str]) -> list[str]:
+def telling(table: pd.DataFrame, columns: list[str]) -> list[str]:
     """The settings that differ between rows of one model, or of one method."""
     owners = dict.fromkeys(table.attrs["parameters"], "model")
     owners |= dict.fromkeys(table.attrs["options"], "method")
@@ -87,7 +87,7 @@ def shared(table: pd.DataFrame, columns: Iterable[str]) -> str:
 def label(row: pd.Series, columns: Iterable[str]) -> str:
     values = row[list(columns)]
     return ", ".join(
-        _text(value) if name in ("model", "method") else f"{name} = {_text(value)}"
+        text(value) if name in ("model", "method") else f"{name} = {text(value)}"
         for name, value in values[given(values)].items()
     )
 
@@ -97,5 +97,5 @@ def wrapped(text: str, width: int) -> str:
     return textwrap.fill(text.replace(" = ", "\xa0=\xa0"), width, max_lines=4, placeholder=" …")
 
 
-def _text(value: Any) -> str:
+def text(value: Any) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)

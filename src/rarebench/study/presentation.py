@@ -1,16 +1,19 @@
-"""Writes the figures and tables of a study."""
+"""Writes the figures, the tables and the report of a study."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.figure import Figure
 
 from rarebench.plot.style import style
 from rarebench.study import labels, plotting, ranking
 from rarebench.study.figures import generic_figures
 from rarebench.study.grid import Study
 from rarebench.study.paper import exhibits
+from rarebench.study.report import Picture, write_report
 from rarebench.study.tables import Table, as_table, write_markdown, write_table
 from rarebench.study.work import UNITS
 
@@ -28,22 +31,34 @@ def present(
 ) -> None:
     table = cell_table(summary, runs.log_estimate.values)
     ranks = ranking.rank(table, runs, study.seed)
+    pictures = []
     with style():
-        for name, figure in generic_figures(table):
+        for section, name, figure in _figures(study, table, ranks):
             plotting.save(figure, figures / name)
-        for unit in UNITS if len(ranks) else ():
-            plotting.save(ranking.figure(table, ranks, unit), figures / f"ranking_by_{unit}")
-        for name, figure in exhibits.figures(study, table):
-            plotting.save(figure, figures / name)
+            pictures.append(Picture(section, figures / f"{name}.png", name))
 
-    made = [_overview(study, table), _skipped(study)]
+    skipped, printed = _skipped(study), list(exhibits.tables(study, table))
+    made = [_overview(study, table), skipped, *printed]
     if len(ranks):
         made.append(ranking.listing(ranks))
         for name, rows, caption in (ranking.matrix(ranks, unit) for unit in UNITS):
             write_markdown(rows, caption, tables / f"{name}.md")
-    made += exhibits.tables(study, table)
     for name, rows, caption in made:
         write_table(rows, caption, tables / name)
+    page = figures.parent / "report.html"
+    write_report(page, study, table, ranks, pictures, printed, skipped, summary.attrs)
+
+
+def _figures(
+    study: Study, table: pd.DataFrame, ranks: pd.DataFrame
+) -> Iterator[tuple[str, str, Figure]]:
+    """Each with its section of the report, and its name."""
+    for name, figure in generic_figures(table):
+        yield "estimates" if name == "estimates" else "spread", name, figure
+    for unit in UNITS if len(ranks) else ():
+        yield "ranking", f"ranking_by_{unit}", ranking.figure(table, ranks, unit)
+    for name, figure in exhibits.figures(study, table):
+        yield "paper", name, figure
 
 
 def _overview(study: Study, table: pd.DataFrame) -> Table:

@@ -43,7 +43,7 @@ def write_table(table: pd.DataFrame, caption: str, stem: Path) -> None:
 
 
 def write_markdown(table: pd.DataFrame, caption: str, path: Path) -> None:
-    rows, header = table.map(_rounded).to_numpy().tolist(), list(map(_rounded, table.columns))
+    rows, header = table.map(_marked).to_numpy().tolist(), list(map(_marked, table.columns))
     text = tabulate(rows, header, "github", disable_numparse=bool(rows))
     with atomic(path) as partial:
         partial.write_text(f"{caption}\n\n{text}\n", encoding="utf-8")
@@ -56,9 +56,13 @@ def _inert(value: Any) -> Any:
     return value
 
 
-def _rounded(value: Any) -> str:
+def _marked(value: Any) -> str:
+    return rounded(value).replace("|", r"\|").replace("\n", " ")  # either would end the cell
+
+
+def rounded(value: Any) -> str:
     if isinstance(value, str):
-        return value.replace("|", r"\|").replace("\n", " ")  # either would end the cell
+        return value
     if isinstance(value, bool):
         return "yes" if value else "no"
     if pd.isna(value):

@@ -32,7 +32,7 @@ def bases(study: Study, rows: list[dict[str, Any]]) -> list[str]:
     floors: dict[Choice, float] = defaultdict(lambda: -math.inf)
     for cell, row in zip(study.cells, rows, strict=True):
         if not _lack(row):
-            floors[cell.model] = max(floors[cell.model], row["log_mean"] - _reach(row))
+            floors[cell.model] = max(floors[cell.model], row["log_mean"] - reach(row))
     return [
         _basis(cell, study.build(cell.model), row, floors[cell.model])
         for cell, row in zip(study.cells, rows, strict=True)
@@ -68,9 +68,9 @@ def _basis(cell: Cell, model: Model, row: Row, floor: float) -> str:
         holds = _theory(row) <= 1 or (cell.method.name == "crude" and _theory(row) < math.inf)
         return THEORY if holds else lack
     stepped = model.monitor == "continuous" and cell.model.settings.get("scheme") != "exact"
-    if abs(row["log_mean"] - row["log_exact"]) > _reach(row) + STEP_BIAS * stepped:
+    if abs(row["log_mean"] - row["log_exact"]) > reach(row) + STEP_BIAS * stepped:
         return "off_exact"
-    if (stepped or np.isnan(row["log_exact"])) and row["log_mean"] + _reach(row) < floor:
+    if (stepped or np.isnan(row["log_exact"])) and row["log_mean"] + reach(row) < floor:
         return "below_others"
     return MEASURED if row["sound"] >= row["seeds"] / 2 else DOUBTFUL
 
@@ -86,7 +86,7 @@ def _lack(row: Row) -> str:
     return "below_theory" if row["variance_theory"] > 2 * row["variance_high"] else ""
 
 
-def _reach(row: Row) -> float:
+def reach(row: Row) -> Any:
     """About four standard errors of the log of the mean."""
     return 2 * (row["log_mean"] - row["log_ci_low"]) + ROUNDING
 

@@ -20,14 +20,14 @@ def rank(table: pd.DataFrame, runs: xr.Dataset, seed: int) -> pd.DataFrame:
     parts = []
     for unit in work.UNITS:
         efforts = runs[unit].values
-        for cells in (cells for _, cells in contests if len(cells) > 1):
+        for k, cells in enumerate(cells for _, cells in contests if len(cells) > 1):
             works = cells[[f"work_{unit}{end}" for end in ("", "_low", "_high")]]
             works = works.set_axis(["work", "work_low", "work_high"], axis=1)
             values = works.work.dropna()
             draws = [work.draws(cells.loc[i], logs[i], efforts[i], seed) for i in values.index]
             facts = {"by": unit, "model": models, "n": cells.n, "method": methods}
             part = pd.DataFrame(facts, cells.index).join([_compare(values, np.array(draws)), works])
-            parts.append(part.assign(basis=cells.work_basis))
+            parts.append(part.assign(basis=cells.work_basis, contest=k))
     return pd.concat(parts) if parts else pd.DataFrame()
 
 

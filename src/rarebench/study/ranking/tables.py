@@ -14,7 +14,9 @@ def listing(ranks: pd.DataFrame) -> Table:
     contests = ranks.groupby(["by", "model", "n"], sort=False)
     return Table(
         "ranking",
-        pd.concat(rows.sort_values("rank", kind="stable") for _, rows in contests),
+        pd.concat(rows.sort_values("rank", kind="stable") for _, rows in contests).drop(
+            columns="contest"
+        ),
         "`work` is the relative variance times the cost, or the seconds, of one run, and `ratio` "
         "is that over the least. `_low` and `_high` bound a 95% bootstrap interval. A `tied` "
         "method cannot be told from the best. `basis` says where the variance is from, or why "
