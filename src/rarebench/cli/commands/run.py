@@ -1,0 +1,63 @@
+"""Run a study, and write its results and report to results/."""
+
+import argparse
+import os
+from collections.abc import Iterator
+
+from rarebench import checks
+from rarebench.workflow import PROFILES, SNAKEFILE, STUDIES, STUDY_VARIABLE
+
+# The workflow holds a lock of its own, which ends with its process, as Snakemake's does not.
+ALWAYS = ("--nolock", "--rerun-incomplete", "--keep-going")
+
+
+def describe(parser: argparse.ArgumentParser) -> None:
+    shipped = sorted(file.stem for file in STUDIES.glob("*.yaml") if file.stem != "config")
+    parser.usage = "%(prog)s STUDY [SNAKEMAKE OPTION]..."
+    parser.add_argument(
+        "study", metavar="STUDY", help=f"a study file, or a shipped study: {', '.join(shipped)}"
+    )
+    parser.add_argument(
+        "options",
+        metavar="SNAKEMAKE OPTION",
+        nargs=argparse.REMAINDER,
+        help="such as --cores 4, --dry-run, --forceall or --profile slurm",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from snakemake import cli
+
+    from rarebench.study.plan import find_study
+
+    study = find_study(arguments.study, STUDIES)
+    os.environ[STUDY_VARIABLE] = str(study.absolute())
+    try:
+        cli.main(["--snakefile", SNAKEFILE, *ALWAYS, *_with_profiles(arguments.options)])
+    except SystemExit as end:
+        return int(end.code or 0)
+    finally:
+        del os.environ[STUDY_VARIABLE]
+    return 0
+
+
+def _with_profiles(options: list[str]) -> Iterator[str]:
+    words = [
+        part
+        for word in options
+        for part in (word.split("=", 1) if word.startswith("--profile=") else [word])
+    ]
+    if "--profile" not in words and "SNAKEMAKE_PROFILE" not in os.environ:
+        yield f"--profile={PROFILES / 'local'}"
+    for before, word in zip(["", *words], words, strict=False):
+        yield _profile(word) if before == "--profile" else word
+
+
+def _profile(name: str) -> str:
+    """The user's own profile of that name, or else the shipped one."""
+    from snakemake.cli import get_profile_dir
+
+    if name == "none" or get_profile_dir(name):
+        return name
+    shipped = sorted(folder.name for folder in PROFILES.iterdir())
+    return str(PROFILES / checks.one_of("profile", name, shipped))

@@ -1,0 +1,13 @@
+# A SLURM cluster. The rules estimate each job's memory and time, and raise both on a retry.
+executor: slurm
+jobs: 100
+retries: 2
+latency-wait: 60
+configfile: settings.yaml
+# As an argument of sbatch, a job's command would pass through one more shell.
+slurm-pass-command-as-script: true
+slurm-init-seconds-before-status-checks: 10
+scheduler: greedy
+keep-going: true
+rerun-incomplete: true
+show-failed-logs: true

@@ -1,0 +1,2 @@
+# A job that waits in a queue should last minutes.
+job_seconds: 300
