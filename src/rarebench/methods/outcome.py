@@ -24,6 +24,7 @@ class Outcome:
     records: dict[str, tuple[tuple[str, ...], np.ndarray]] = field(default_factory=dict)
     # If even the pilot found no way to the threshold, the highest value that it saw.
     stalled_at: float | None = None
+    cautions: tuple[str, ...] = ()  # sentences for the user
 
 
 Estimator = Callable[[Run, int], Outcome]

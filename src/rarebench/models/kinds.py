@@ -24,6 +24,7 @@ class Model:
     """A Markov process whose rare event is `score >= threshold`.
 
     With a `payoff`, each path that meets the event counts for payoff(x, t) at its end, and not 1.
+    `exact` is the answer, where its author knows it.
     """
 
     start: Any
@@ -34,6 +35,7 @@ class Model:
     monitor: str = "discrete"
     max_steps: int = 10**7
     payoff: Function | None = None
+    exact: float | None = None
     # No argument, so a copy changed by `dataclasses.replace` loses the original's exact answer.
     _origin: Origin | None = field(default=None, init=False, repr=False)
     _arguments: ClassVar[str] = "x, t"  # of score, stop and payoff
@@ -48,6 +50,14 @@ class Model:
             if getattr(self, name) is not None:
                 checks.function(name, getattr(self, name), self._arguments)
         self._check_ending()
+        self._check_exact()
+
+    def _check_exact(self) -> None:
+        if self.exact is not None:
+            self._set(exact=(exact := checks.number("exact", self.exact)))
+            if exact < 0 or (exact > 1 and self.payoff is None):
+                bounds = "lie between 0 and 1" if self.payoff is None else "not be negative"
+                raise ValueError(f"exact must {bounds}, but is {exact}")
 
     def _check_start(self) -> None:
         self._set(start=checked_start(self.start))

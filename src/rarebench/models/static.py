@@ -49,6 +49,7 @@ class Static(Model):
             raise ValueError("inputs is empty; give one law per input")
         check_score("score", self.score, self.vectorized)
         checks.one_of("on_error", self.on_error, ON_ERROR)
+        self._check_exact()
         self._set(_space=Space(self.inputs, self.correlation))
 
     @property
