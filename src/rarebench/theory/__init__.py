@@ -1,5 +1,6 @@
 """Exact probabilities and limiting variances of the catalogue's models.
 
+A model of your own that states its `exact` answer has that probability, and a crude variance.
 Every function raises ValueError, with the reason, where there is no theory.
 """
 

@@ -32,12 +32,21 @@ class BestAlpha(NamedTuple):
 
 def probability(model: Model) -> float:
     """The exact probability of the model's rare event, or the mean of its payoff."""
+    if isinstance(model, Model) and model.exact is not None:
+        return model.exact
     with np.errstate(over="ignore"):
         return float(np.exp(log_probability(model)))
 
 
 def log_probability(model: Model) -> float:
     """The natural log of the probability, which stays right below 1e-308."""
+    if isinstance(model, Model) and model.exact is not None:
+        return math.log(model.exact) if model.exact else -math.inf
+    if isinstance(model, Model) and model._origin is None:
+        raise ValueError(
+            "there is no exact probability: only the models of rarebench.models have a theory, "
+            "and this one states no `exact`"
+        )
     try:
         return float(formula(model, "log_probability", "exact probability")())
     except OverflowError:
@@ -126,6 +135,8 @@ def _crude_variance(model: Model) -> float:
         raise ValueError('there is no variance theory for monitor="steady"')
     if hasattr(home_of(model), "crude_variance"):
         return formula(model, "crude_variance", "variance theory for crude")()
+    if model.payoff is not None:
+        raise ValueError("there is no variance theory for a payoff: its mean does not decide that")
     with np.errstate(over="ignore"):
         return float(np.expm1(abs(log_p)))
 
