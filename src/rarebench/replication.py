@@ -2,7 +2,6 @@
 
 import itertools
 import sys
-import time
 from collections import deque
 from collections.abc import Generator
 from concurrent.futures import wait
@@ -10,6 +9,7 @@ from typing import NamedTuple
 
 from tqdm import tqdm
 
+from rarebench.engine import stopwatch
 from rarebench.engine.run import Run
 from rarebench.engine.threads import Pool, Team
 from rarebench.methods.outcome import Estimator, Outcome
@@ -31,9 +31,9 @@ def replicate_all(
 
     def timed(run: Run) -> Replicate:
         team.join()
-        began = time.perf_counter()
+        began = stopwatch.now()
         outcome = estimator(run, n)
-        return Replicate(outcome, run.cost, time.perf_counter() - began)
+        return Replicate(outcome, run.cost, stopwatch.now() - began)
 
     hidden = not (sys.stderr and sys.stderr.isatty())
     bar = tqdm(

@@ -46,9 +46,9 @@ def find_model(name: str, parameters: Mapping[str, Any], folder: Path = Path()) 
     return model
 
 
-def load_name(path: Path, attribute: str) -> Any:
+def load_name(path: Path, attribute: str, kind: str = "model") -> Any:
     if not path.is_file():
-        raise ValueError(f"there is no model file {path}")
+        raise ValueError(f"there is no {kind} file {path}")
     path = path.resolve()
     module = types.ModuleType(f"rarebench_model_{hashlib.sha256(bytes(path)).hexdigest()[:12]}")
     module.__file__ = str(path)

@@ -5,8 +5,8 @@ import itertools
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -107,6 +107,17 @@ def reference(value: Any) -> tuple[str, str] | None:
     """The two parts of `file.py:name`, if that is the form of the value."""
     found = re.fullmatch(r"(.+):(\w+)", value) if isinstance(value, str) else None
     return (found[1], found[2]) if found else None
+
+
+@lru_cache(maxsize=1024)  # so that its file is not loaded again for each cell
+def resolved_method(method: Choice, folder: Path) -> Any:
+    """The name of a built-in method, or the user's method that `file.py:name` stands for."""
+    from rarebench.methods.users.method import find_method  # imports Numba
+
+    found = find_method(method.name, folder)
+    if isinstance(found, str):
+        return found
+    return replace(found, options=resolved_options(method, folder))
 
 
 def resolved_options(method: Choice, folder: Path) -> dict[str, Any]:

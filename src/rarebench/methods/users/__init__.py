@@ -1,0 +1,1 @@
+"""Users' own methods. `rarebench.authoring` is their public face."""
