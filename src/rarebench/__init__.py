@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from rarebench.lifetime import mean_time_to_failure
     from rarebench.models.kinds import Chain, Diffusion, Simulator
     from rarebench.models.static import Static
+    from rarebench.models.switching import SwitchingDiffusion
     from rarebench.optimisation import minimize
     from rarebench.quantiles import quantile
     from rarebench.simulation import simulate
@@ -23,6 +24,7 @@ __all__ = [
     "Program",
     "Simulator",
     "Static",
+    "SwitchingDiffusion",
     "estimate",
     "mean_time_to_failure",
     "minimize",
@@ -41,6 +43,7 @@ _HOMES = {
     "Program": "blackbox.program",
     "Simulator": "models.kinds",
     "Static": "models.static",
+    "SwitchingDiffusion": "models.switching",
     "estimate": "estimation",
     "mean_time_to_failure": "lifetime",
     "minimize": "optimisation",

@@ -108,7 +108,6 @@ def _on_grid(process: Process, whole: list[list[Particles]]) -> xr.Dataset:
         row[places[latest]] = np.column_stack([process.score_of(path), path.state])[latest]
 
     variables = {"score": (("path", "time"), grid[..., 0]), "hitting_time": ("path", ends)}
-    if dimension:
-        variables["state"] = (("path", "time", "coordinate"), grid[..., 1:])
+    variables |= process.model._named(grid[..., 1:], "path", "time")
     times = np.arange(steps) * process.step_length
     return xr.Dataset(variables, {"path": range(len(whole)), "time": times})

@@ -19,7 +19,8 @@ def simulate(
     """n independent paths: `state` and `score` over `time`, and whether each one `hit` the event.
 
     A path is NaN after its end: the event, the stop set or the horizon. `steps` cuts the paths
-    short, and is 100,000 by default for a model with no horizon. A `Simulator` has no `state`.
+    short, and is 100,000 by default for a model with no horizon. A `Simulator` has no `state`,
+    and a `SwitchingDiffusion` has a `mode` too.
     """
     check_dynamic(model)
     n, process = checks.whole("n", n), stepping_process(model, tallying=model.monitor == "steady")
@@ -43,11 +44,9 @@ def simulate(
 
     paths = np.stack(frames, axis=1)
     variables = {
-        "state": (("path", "time", "coordinate"), paths[..., 1:]),
+        **model._named(paths[..., 1:], "path", "time"),
         "score": (("path", "time"), paths[..., 0]),
         "hit": ("path", particles.tallies[:, 0] > 0 if process.tallying else particles.hit),
     }
-    if not model.dimension:
-        del variables["state"]
     coords = {"path": range(n), "time": np.arange(len(frames)) * process.tick}
     return xr.Dataset(variables, coords, {"seed": str(seed), "threshold": model.threshold})

@@ -24,7 +24,7 @@ def audit(process: "Compiled", table: np.ndarray) -> None:
         x = tuple(particle[STATE : STATE + process.model.dimension])
         t = process.dynamics.plain_time(particle[CLOCK])
         for staged in process.watchers(t):
-            calls[staged].append((x, t))
+            calls[staged].append(process.model._unpacked(x, t))
         if particle[FATE] == RUNNING:
             for staged, arguments in process.movers(x, t, rng):
                 calls[staged].append(arguments)

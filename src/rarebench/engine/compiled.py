@@ -14,7 +14,7 @@ from rarebench.engine.compiler.blocks import apply
 from rarebench.engine.compiler.expression import BOOL, Expr, cast, is_finite, select
 from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, parameter
 from rarebench.engine.compiler.staging import Staged
-from rarebench.engine.dynamics import Call, State, dynamics_of
+from rarebench.engine.dynamics import Call, State, dynamics_of, staged
 from rarebench.engine.faults import explain_fault
 from rarebench.engine.lanes import MOST_STEPS, advance_lanes, trace_lanes
 from rarebench.engine.particles import CLOCK, ENDED, FATE, FAULTY, PEAK, RUNNING, STATE, Particles
@@ -23,7 +23,6 @@ from rarebench.engine.stepping import finite_height, state_of, stepping_kernel
 from rarebench.engine.streams import Stream
 from rarebench.engine.threads import Pool, Team
 from rarebench.models.kinds import Function, Model
-from rarebench.models.start import draw_start
 
 CHUNK = 2**13  # the particles that a thread takes at a time
 
@@ -35,19 +34,17 @@ class Compiled(Process):
     def __init__(
         self, model: Model, importance: Function | None = None, tallying: bool = False
     ) -> None:
-        if importance is not None:
-            checks.function("importance", importance, "x, t")
         super().__init__(model, importance, tallying)
         self.tallies += tallying
         self.width = STATE + model.dimension + self.tallies
-        point = tuple(draw_start(model.start, 1, np.random.default_rng(0))[0].tolist())
+        point = tuple(model._draw(1, np.random.default_rng(0))[0].tolist())
         self.dynamics = self._dynamics(point)
         self.tick = self.shortest_time = self.step_length = self.dynamics.tick
         self.steps = self.dynamics.steps
-        self.example = (point, self.dynamics.plain_time(0))
-        self.score = Staged("score", model.score, self.example)
-        self.stop = Staged("stop", model.stop, self.example) if model.stop else None
-        self.importance = Staged("importance", importance, self.example) if importance else None
+        self.example = model._unpacked(point, self.dynamics.plain_time(0))
+        self.score = self.staged("score", model.score)
+        self.stop = self.staged("stop", model.stop) if model.stop else None
+        self.importance = None if importance is None else self.staged("importance", importance)
 
         self._begin, self.kernel = self._begin_kernel(), self._advance_kernel()
         self._checks = itertools.count(1)
@@ -58,9 +55,21 @@ class Compiled(Process):
         """One step on symbolic numbers: the next state, and what it adds to each tally."""
         return self.dynamics.move(x, t, stream), ()
 
+    def tallied(self, tallies: Sequence[Expr], terms: Sequence[Any]) -> Sequence[Expr]:
+        return [tally + term for tally, term in zip(tallies, terms, strict=True)]
+
+    def staged(self, name: str, function: Function, *shape: Any, leading: str = "") -> Staged:
+        """A function like the score. `leading` names any whole numbers that it takes first."""
+        checks.function(name, function, leading + self.model._arguments)
+        return staged(self.model, name, function, (1,) * leading.count(",") + self.example, *shape)
+
     def start(self, n: int, rng: np.random.Generator) -> Particles:
-        particles = Particles(np.zeros((n, self.width)), self.tick, self.model.dimension)
-        particles.state[:] = draw_start(self.model.start, n, rng)
+        return self.placed(self.model._draw(n, rng))
+
+    def placed(self, states: np.ndarray) -> Particles:
+        """Particles that start at these states."""
+        particles = Particles(np.zeros((len(states), self.width)), self.tick, self.model.dimension)
+        particles.state[:] = states
         apply(self._begin, particles.table)
         self.refuse_faults(particles.table)
         return particles
@@ -102,9 +111,8 @@ class Compiled(Process):
         ]
 
     def measure(self, name: str, function: Function, arguments: str = "x, t") -> Measure:
-        checks.function(name, function, arguments)
         count = arguments.count(",") - 1
-        staged = Staged(name, function, (1,) * count + self.example)
+        staged = self.staged(name, function, leading=arguments.removesuffix("x, t"))
         value = staged(*[parameter(0)] * count, state_of(self.model), load(CLOCK) * self.tick)
         kernel, calls = compile_kernel({PEAK: cast(value)}), itertools.count(1)
 
@@ -138,9 +146,9 @@ class Compiled(Process):
         everywhere = exact_peaks and not self.importance
         return np.array([-math.inf if everywhere else self.model.threshold])
 
-    def _arguments(self, particles: Particles, i: int) -> tuple[State, float]:
-        time = particles.time[i].item()
-        return tuple(particles.state[i].tolist()), type(self.example[1])(time)
+    def _arguments(self, particles: Particles, i: int) -> tuple[Any, ...]:
+        time = type(self.example[1])(particles.time[i].item())
+        return self.model._unpacked(tuple(particles.state[i].tolist()), time)
 
     def _dynamics(self, point: State) -> Any:
         return dynamics_of(self.model, point)

@@ -2,19 +2,18 @@
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from rarebench.engine.compiler.expression import Expr, cast, maximum, rarely, select, sqrt, total
 from rarebench.engine.compiler.gradient import gradient
-from rarebench.engine.compiler.staging import Staged
 from rarebench.engine.streams import minus_two_log
 
 Sparse = dict[int, Any]  # a vector without its constant zeros
 
 
 def highest_score(
-    score: Staged,
+    score: Callable[..., Any],
     before: tuple[tuple[Expr, ...], Expr],
     after: tuple[tuple[Expr, ...], Expr],
     spread: Sequence[Sparse],

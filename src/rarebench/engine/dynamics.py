@@ -7,32 +7,47 @@ from typing import Any
 import numpy as np
 
 from rarebench.engine.compiler.elementary import multiply_add
-from rarebench.engine.compiler.expression import Expr, cast
+from rarebench.engine.compiler.expression import Expr, cast, rarely, select
+from rarebench.engine.compiler.modal import Modal
 from rarebench.engine.compiler.staging import Staged
-from rarebench.engine.crossing import Sparse
+from rarebench.engine.crossing import Sparse, highest_score
 from rarebench.engine.streams import Stream
-from rarebench.models.kinds import Chain, Diffusion, Model
+from rarebench.engine.switches import Switches, picked
+from rarebench.models.kinds import Chain, Diffusion, Function, Model
+from rarebench.models.switching import SwitchingDiffusion
 
 State = tuple[Any, ...]
+Place = tuple[State, Any]  # and the time
 Call = tuple[Staged, tuple[Any, ...]]
 
 
+def staged(
+    model: Model, name: str, function: Function, example: tuple[Any, ...], *shape: Any
+) -> Staged:
+    """A function of the user's, whose arguments end with the model's state and time."""
+    if isinstance(model, SwitchingDiffusion):
+        return Modal(model._modes, name, function, example, *shape)
+    return Staged(name, function, example, *shape)
+
+
 def _state_function(name: str, model: Model, example: tuple[Any, ...]) -> Staged:
-    d = model.dimension
+    d = len(example[0])
     expected = f"a tuple of length {d}, one number per entry of start"
-    return Staged(name, getattr(model, name), example, lambda shape: shape == (d,), expected)
+    return staged(model, name, getattr(model, name), example, lambda s: s == (d,), expected)
 
 
 class EulerSteps:
     def __init__(self, model: Diffusion, point: State) -> None:
-        d = model.dimension
-        self.tick = model.dt
+        example = model._unpacked(point, 0.0)
+        d = len(example[0])
+        self.model, self.tick = model, model.dt
         self.steps = model.horizon and round(model.horizon / model.dt)
-        self.drift = _state_function("drift", model, (point, 0.0))
-        self.diffusion = Staged(
+        self.drift = _state_function("drift", model, example)
+        self.diffusion = staged(
+            model,
             "diffusion",
             model.diffusion,
-            (point, 0.0),
+            example,
             lambda shape: shape[:1] == (d,) and len(shape) <= 2 and 0 not in shape,
             f"a tuple of length {d}: one sigma per entry of start, or the rows of a matrix",
         )
@@ -46,11 +61,14 @@ class EulerSteps:
 
     def move(self, x: State, t: Expr, stream: Stream) -> State:
         z = [stream.normal() for _ in range(self.normals)]
-        y = [multiply_add(b, self.tick, a) for a, b in zip(x, self.drift(x, t), strict=True)]
+        y = self.mean(x, t)
         for i, row in enumerate(self.spread(x, t)):
             for j, sigma in row.items():
                 y[i] = multiply_add(sigma, z[j], y[i])
         return tuple(y)
+
+    def mean(self, x: State, t: Expr) -> list[Expr]:
+        return [multiply_add(b, self.tick, x[i]) for i, b in enumerate(self.drift(x, t))]
 
     def spread(self, x: State, t: Expr) -> list[Sparse]:
         """The rows of σ √dt."""
@@ -63,9 +81,48 @@ class EulerSteps:
             for i, row in enumerate(self.diffusion(x, t))
         ]
 
+    def highest(self, score: Any, before: Place, after: Place, *draw: Expr) -> Expr:
+        """`draw` has the last arguments of `highest_score`."""
+        return highest_score(score, before, after, self.spread(*before), *draw)
+
     def plain_calls(self, x: State, t: float, rng: np.random.Generator) -> Iterator[Call]:
-        yield self.drift, (x, t)
-        yield self.diffusion, (x, t)
+        yield self.drift, self.model._unpacked(x, t)
+        yield self.diffusion, self.model._unpacked(x, t)
+
+
+class SwitchingSteps(EulerSteps):
+    """The mode is the last entry of the state. It moves at the end of the step."""
+
+    model: SwitchingDiffusion
+    uniforms = 1
+
+    def __init__(self, model: SwitchingDiffusion, point: State) -> None:
+        super().__init__(model, point)
+        self.switches = Switches(model, model._unpacked(point, 0.0))
+
+    def move(self, x: State, t: Expr, stream: Stream) -> State:
+        (chances, leaving), u = self.switches.chances(x, t), stream.uniform()
+        return *self.drifted(x, t, stream), rarely(u < leaving, picked(chances, u), x[-1])
+
+    def drifted(self, x: State, t: Expr, stream: Stream) -> State:
+        """The continuous part of the next state."""
+        first, *rest = super().move(x, t, stream)
+        return first + self.switches.poison(x, t), *rest
+
+    def highest(self, score: Any, before: Place, after: Place, *draw: Expr) -> Expr:
+        between, at_step = self.before_switch(score, before, after, *draw), cast(score(*after))
+        return select(between > at_step, between, at_step)
+
+    def before_switch(self, score: Any, before: Place, after: Place, *draw: Expr) -> Expr:
+        """The step's highest score under the mode with which it began."""
+        mode, ends = before[0][-1], [(x[:-1], t) for x, t in (before, after)]
+        return highest_score(
+            lambda x, t: score((*x, mode), t), ends[0], ends[1], self.spread(*before), *draw
+        )
+
+    def plain_calls(self, x: State, t: float, rng: np.random.Generator) -> Iterator[Call]:
+        yield from super().plain_calls(x, t, rng)
+        yield self.switches.rates, self.model._unpacked(x, t)
 
 
 class ChainSteps:
@@ -94,6 +151,8 @@ class ChainSteps:
 
 def dynamics_of(model: Model, point: State) -> Any:
     """`point` is a state that the model can be in."""
+    if isinstance(model, SwitchingDiffusion):
+        return SwitchingSteps(model, point)
     if isinstance(model, Diffusion):
         return EulerSteps(model, point)
     assert isinstance(model, Chain)

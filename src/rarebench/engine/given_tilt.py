@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from rarebench import checks
 from rarebench.engine.compiler.expression import Expr, cast, select, total
 from rarebench.engine.compiler.staging import Staged
 from rarebench.engine.dynamics import Call, State
@@ -50,7 +49,8 @@ class GivenTilt(Tilted):
         return Drawn(z, u), log_density, [0, *z, *u]
 
     def movers(self, x: State, t: float, rng: np.random.Generator) -> Iterator[Call]:
-        yield from ((staged, (x, t)) for staged in (self.control, self.tilt) if staged)
+        here = self.model._unpacked(x, t)
+        yield from ((staged, here) for staged in (self.control, self.tilt) if staged)
         yield from super().movers(x, t, rng)
 
     def refuse_faults(self, table: np.ndarray) -> None:
@@ -74,14 +74,12 @@ class GivenTilt(Tilted):
     ) -> Staged | None:
         if function is None:
             return None
-        checks.function(name, function, "x, t")
         if not count:
             other = "tilt" if name == "control" else "control"
             raise ValueError(f"{name} is for {draw} draws, and this model has none; use {other}")
-        return Staged(
+        return self.staged(
             name,
             function,
-            self.example,
             lambda shape: shape[:1] == (count,) and fits(shape[1:]),
             f"a tuple of length {count}, with {entry} for each {draw} of a step",
         )

@@ -10,8 +10,6 @@ import operator
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from rarebench.engine.compiler.expression import (
     BOOL,
     FLOAT,
@@ -21,6 +19,7 @@ from rarebench.engine.compiler.expression import (
     nodes_of,
     select,
     substituted,
+    value_of,
 )
 from rarebench.engine.probing import probed_cuts
 from rarebench.engine.race import Clock
@@ -175,7 +174,7 @@ class Noise:
             roots = [r for k in targets for r in self._solve(node.args[0], k, u, bit, unknown)]
         except _Unsolved:
             return []
-        return [root for root in roots if root.op == "constant" and 0 < _number(root) < 1]
+        return [root for root in roots if root.op == "constant" and 0 < value_of(root) < 1]
 
     def _solve(self, node: Expr, target: Expr, u: Expr, bit: int, unknown: int) -> Iterator[Expr]:
         """The values of u at which the node equals the target."""
@@ -232,10 +231,6 @@ def _is_rounding(node: Expr) -> bool:
     return node.op == "intrinsic" and node.detail in _ROUNDINGS
 
 
-def _number(constant: Expr) -> float:
-    return float(np.uint64(constant.detail).view(np.float64))
-
-
 def _union(bits: Iterator[int]) -> int:
     return functools.reduce(operator.or_, bits, 0)
 
@@ -250,6 +245,6 @@ def _either(a: Expr, b: Expr) -> Expr:
 
 def _only_if(need: Expr, cut: Expr) -> Expr:
     """The cut within [0, 1], and 0 if it is not needed or has no value."""
-    if need is ALWAYS and cut.op == "constant" and 0 <= _number(cut) <= 1:
+    if need is ALWAYS and cut.op == "constant" and 0 <= value_of(cut) <= 1:
         return cut
     return select(_both(need, cut > 0), select(cut < 1, cut, 1), 0)

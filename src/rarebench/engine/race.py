@@ -17,7 +17,6 @@ from rarebench.engine.dynamics import State
 from rarebench.engine.features import Columns
 from rarebench.engine.particles import CLOCK, Particles
 from rarebench.engine.tilting import DRAWS, Tilted
-from rarebench.models.start import draw_start
 
 PROBES, PROBE_STEPS = 200, 20
 
@@ -73,7 +72,7 @@ def race_of(
 
     rng, model, is_timed = np.random.default_rng(0), process.model, False
     paths = Particles(np.zeros((PROBES, process.width)), process.tick, model.dimension)
-    paths.state[:] = draw_start(model.start, PROBES, rng)
+    paths.state[:] = model._draw(PROBES, rng)
     for _ in range(min(process.steps or PROBE_STEPS, PROBE_STEPS)):
         normals = rng.standard_normal((len(paths), process.normals))
         paths.tallies[:, DRAWS:] = np.c_[normals, rng.random((len(paths), process.uniforms))]

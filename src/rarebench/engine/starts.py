@@ -60,5 +60,14 @@ class TiltedStart:
         return replace(self, mean=mean, spread=spread, order=order)
 
 
+def even_modes(
+    law: np.ndarray, n: int, rng: np.random.Generator, plain: int = 0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Start modes among which none that can happen is rare, and their log likelihood ratios."""
+    even = (law + (law > 0) / np.count_nonzero(law)) / 2
+    modes = np.r_[rng.choice(len(law), plain, p=law), rng.choice(len(law), n - plain, p=even)]
+    return modes, np.log(law[modes] / even[modes])
+
+
 def _has_tails(entry: Any) -> bool:
     return hasattr(entry, "ppf") and hasattr(entry, "isf")

@@ -16,7 +16,6 @@ from rarebench.engine.compiler.expression import (
 )
 from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, parameter
 from rarebench.engine.compiler.writer import LIVE
-from rarebench.engine.crossing import highest_score
 from rarebench.engine.lanes import COUNTER, LIMITS, MOST_STEPS
 from rarebench.engine.particles import (
     CLOCK,
@@ -102,8 +101,7 @@ def _step(process: "Compiled", path: Path, stream: Stream) -> Path:
         bar = parameter(0)
         if not importance:
             bar = _higher(path.peak, _lower(level, bar))
-        spread = dynamics.spread(*before)
-        score = highest_score(process.score, before, after, spread, stream.uniform(), bar, moved)
+        score = dynamics.highest(process.score, before, after, stream.uniform(), bar, moved)
     stop = process.stop(*after) if process.stop else cast(False, BOOL)
     if stop.kind != BOOL:
         sound &= stop == stop
@@ -115,6 +113,7 @@ def _step(process: "Compiled", path: Path, stream: Stream) -> Path:
 
     if process.tallying:
         terms = [cast(score >= model.threshold), *terms]
+    sums = process.tallied(path.tallies, terms)
 
     top = math.inf if model.monitor == "final" or process.tallying else model.threshold
     below = (height < level) & (score < top) if importance else score < _lower(level, top)
@@ -123,7 +122,7 @@ def _step(process: "Compiled", path: Path, stream: Stream) -> Path:
     live = sound & ~stop & below & above & early
     return Path(
         x=tuple(select(moved, new, old) for new, old in zip(x, path.x, strict=True)),
-        tallies=tuple(select(moved, a + b, a) for a, b in zip(path.tallies, terms, strict=True)),
+        tallies=tuple(select(moved, new, old) for new, old in zip(sums, path.tallies, strict=True)),
         clock=select(moved, clock, path.clock),
         peak=select(moved, _higher(height, path.peak), path.peak),
         score=select(moved, score, path.score),

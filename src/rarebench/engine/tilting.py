@@ -20,9 +20,10 @@ from rarebench.engine.lanes import record_lanes
 from rarebench.engine.particles import STATE, Particles
 from rarebench.engine.process import Measure
 from rarebench.engine.processes import is_exact_bridge
-from rarebench.engine.starts import TiltedStart
+from rarebench.engine.starts import TiltedStart, even_modes
 from rarebench.engine.streams import Stream
 from rarebench.models.kinds import Model
+from rarebench.models.switching import SwitchingDiffusion
 
 # The tallies: the log of the model's density over the tilted one; whether the path ignores the
 # tilt, though it keeps that ratio; the piece of the score that the tilt climbs; how many rare turns
@@ -96,8 +97,12 @@ class Tilted(Compiled):
         self, n: int, rng: np.random.Generator, plain: int = 0
     ) -> tuple[Particles, np.ndarray]:
         """n particles, of which the first `plain` ignore the tilt, and their starts' draws."""
+        states, log_ratio, draws = self.start_law.draw(n, rng, plain)
+        if isinstance(self.model, SwitchingDiffusion):
+            modes, log_part = even_modes(self.model._start_law, n, rng, plain)
+            states, log_ratio = np.c_[states, modes], log_ratio + log_part
         particles = Particles(np.zeros((n, self.width)), self.tick, self.model.dimension)
-        particles.state[:], log_ratio, draws = self.start_law.draw(n, rng, plain)
+        particles.state[:] = states
         particles.tallies[:, LOG_RATIO], particles.tallies[:plain, PLAIN] = log_ratio, 1
         particles.tallies[:, PIECE] = self.piece
         apply(self._begin, particles.table)

@@ -66,7 +66,6 @@ class History:
                 "entrance_weight": (("stage", "particle"), self._samples[..., 0]),
                 "entrance_time": (("stage", "particle"), self._samples[..., 1]),
             }
-            if self._process.model.dimension:
-                dims = ("stage", "particle", "coordinate")
-                records["entrance_state"] = (dims, self._samples[..., 2:])
+            named = self._process.model._named(self._samples[..., 2:], "stage", "particle")
+            records |= {f"entrance_{name}": variable for name, variable in named.items()}
         return records

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from rarebench import checks
-from rarebench.models.start import checked_start
+from rarebench.models.start import checked_start, draw_start
 
 Function = Callable[..., Any]
 
@@ -84,6 +84,18 @@ class Model:
     def dimension(self) -> int:
         return self.start.shape[1] if isinstance(self.start, np.ndarray) else len(self.start)
 
+    def _draw(self, n: int, rng: np.random.Generator) -> np.ndarray:
+        """The states from which n paths start."""
+        return draw_start(self.start, n, rng)
+
+    def _unpacked(self, state: tuple[Any, ...], t: Any) -> tuple[Any, ...]:
+        """The arguments that the user's functions get at a state and a time."""
+        return state, t
+
+    def _named(self, states: np.ndarray, *dims: str) -> dict[str, Any]:
+        """States over these dimensions, as the variables of a Dataset."""
+        return {"state": ((*dims, "coordinate"), states)} if states.shape[-1] else {}
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Diffusion(Model):
@@ -103,8 +115,8 @@ class Diffusion(Model):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.function("drift", self.drift, "x, t")
-        checks.function("diffusion", self.diffusion, "x, t")
+        checks.function("drift", self.drift, self._arguments)
+        checks.function("diffusion", self.diffusion, self._arguments)
         checks.one_of("monitor", self.monitor, ("continuous", "discrete", "final", "steady"))
         self._set(dt=checks.positive("dt", self.dt))
         if self.horizon is not None:
@@ -171,7 +183,7 @@ class Simulator(Model):
 def check_model(model: Any) -> None:
     if not isinstance(model, Model):
         hint = "; call that function to make one" if callable(model) else ""
-        kinds = "a Diffusion, a Chain, a Simulator or a Static"
+        kinds = "a Diffusion, a SwitchingDiffusion, a Chain, a Simulator or a Static"
         raise TypeError(f"model must be {kinds}, not {model!r}{hint}")
 
 

@@ -43,7 +43,7 @@ def _arithmetic(op: str, on_numbers: Callable[[Any, Any], Any]) -> Callable[[Any
         a, b = cast(a), cast(b)
         if a.op == b.op == "constant":
             with np.errstate(all="ignore"):
-                return cast(on_numbers(_value(a), _value(b)))
+                return cast(on_numbers(value_of(a), value_of(b)))
         if op == "mul" and (a is _ONE or b is _ONE):
             return b if a is _ONE else a
         return Expr(f"f{op}", FLOAT, a, b)
@@ -141,8 +141,8 @@ class Expr:
             return int(bool(self))
         if self.op == "select":
             return operator.index(self.args[1] if self.args[0] else self.args[2])
-        if self.op == "constant" and _value(self).is_integer():
-            return int(_value(self))
+        if self.op == "constant" and value_of(self).is_integer():
+            return int(value_of(self))
         self._needs_value()
 
     def _needs_value(self, *_: Any) -> NoReturn:
@@ -186,7 +186,7 @@ def cast(value: Any, kind: str = FLOAT) -> Expr:
     return Expr("constant", FLOAT, detail=int(np.float64(value).view(np.uint64)))
 
 
-def _value(constant: Expr) -> float:
+def value_of(constant: Expr) -> float:
     return float(np.uint64(constant.detail).view(np.float64))
 
 

@@ -42,7 +42,6 @@ class Staged:
         expected: str = "one number",
     ) -> None:
         self.name, self.function, self._fits = name, function, fits
-        self.arity = len(example)
         self._shape: Shape | None = None
         self._foreign: Foreign | None = None
         try:
@@ -100,14 +99,14 @@ class Staged:
         assert self._shape is not None
         return np.array(outputs, object).reshape(self._shape).tolist()
 
-    def _trace(self, args: Sequence[Any]) -> list[Expr]:
+    def _trace(self, args: Sequence[Any], plain: Sequence[int] = ()) -> list[Expr]:
         symbols = [tables.Tuple(map(cast, a)) if isinstance(a, tuple) else cast(a) for a in args]
         function = traceable(self.function)
         raised: list[Exception] = []
 
         def follow_one_path() -> Any:
             try:
-                return tuple(self._checked(function(*symbols)))
+                return tuple(self._checked(function(*symbols, *plain)))
             except Exception as error:
                 if not is_deliberate(error):
                     raise

@@ -29,7 +29,7 @@ def read_only(*_: Any, **__: Any) -> NoReturn:
 
 
 def look_up(options: Sequence[Any], index: Expr) -> Any:
-    return _choose(options, _position(index, len(options)))
+    return choose(options, _position(index, len(options)))
 
 
 def _position(index: Expr, size: int) -> Expr:
@@ -46,7 +46,7 @@ def _assign(entries: Any, index: Expr, value: Any) -> None:
         entries[k] = select(position == k, value, entries[k])
 
 
-def _choose(options: Sequence[Any], index: Expr) -> Any:
+def choose(options: Sequence[Any], index: Expr) -> Any:
     if all(map(is_scalar, options)):
         if len(options) > SHORT and not any(isinstance(option, Expr) for option in options):
             return Expr("lookup", FLOAT, index, detail=np.array(options, float).tobytes())
@@ -58,7 +58,7 @@ def _choose(options: Sequence[Any], index: Expr) -> Any:
     if kind in (Tuple, ConstantList, Array) and all(
         type(option) is kind and len(option) == len(options[0]) for option in options
     ):
-        row = [_choose(column, index) for column in zip(*options, strict=True)]
+        row = [choose(column, index) for column in zip(*options, strict=True)]
         return np.array(row, object).view(Array) if kind is Array else kind(row)
     return next((option for k, option in enumerate(options[:-1]) if index == k), options[-1])
 
@@ -149,8 +149,8 @@ def interpolate(x: Any, xp: Any, fp: Any) -> Any:
     for bit in reversed(range((len(xp) - 1).bit_length())):
         trial = piece + 2**bit
         trial = select(trial < len(xp), trial, piece)
-        piece = select(x >= _choose(xs, trial), trial, piece)
-    x0, x1, y0, y1 = (_choose(values, piece + k) for values in (xs, ys) for k in (0, 1))
+        piece = select(x >= choose(xs, trial), trial, piece)
+    x0, x1, y0, y1 = (choose(values, piece + k) for values in (xs, ys) for k in (0, 1))
     return select(
         x < xs[0], ys[0], select(x >= xs[-2], ys[-1], (y1 - y0) / (x1 - x0) * (x - x0) + y0)
     )
