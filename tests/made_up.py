@@ -5,8 +5,25 @@ import xarray as xr
 
 from rarebench import theory
 from rarebench.study.columns import grid_coordinates
+from rarebench.study.document import read_document
+from rarebench.study.grid import Study
 from rarebench.study.storage import provenance
 from rarebench.study.summary import summarize_study
+
+OWN = """\
+import dataclasses, rarebench as rb
+
+def model(**parameters):
+    return dataclasses.replace(rb.models.gaussian_walk(1))  # which has no exact answer
+"""
+
+
+def study_of(folder, text, encoding="utf-8"):
+    """Not checked. It may use own.py:model, which takes any parameters."""
+    (folder / "own.py").write_text(OWN)
+    path = folder / "study.yaml"
+    path.write_bytes(text.encode(encoding))
+    return Study(read_document(path).content, path)
 
 
 def runs_of(study, logs, costs=1000, status="ok"):

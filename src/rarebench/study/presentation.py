@@ -1,6 +1,9 @@
 """Writes the figures, the tables and the report of a study."""
 
-from collections.abc import Iterator
+import itertools
+import re
+import warnings
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -8,14 +11,17 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
-from rarebench.plot.style import style
 from rarebench.study import labels, plotting, ranking
+from rarebench.study.doubts import FAILED
 from rarebench.study.figures import generic_figures
 from rarebench.study.grid import Study
-from rarebench.study.paper import exhibits
-from rarebench.study.report import Picture, write_report
+from rarebench.study.overviews import overviews
+from rarebench.study.report import Findings, write_report
+from rarebench.study.style import style
 from rarebench.study.tables import Table, as_table, write_markdown, write_table
 from rarebench.study.work import UNITS
+
+MAX_NAME = 80  # bytes, of a file that is named after an axis
 
 
 def cell_table(summary: xr.Dataset, log_estimates: np.ndarray) -> pd.DataFrame:
@@ -31,13 +37,16 @@ def present(
 ) -> None:
     table = cell_table(summary, runs.log_estimate.values)
     ranks = ranking.rank(table, runs, study.seed)
-    pictures = []
-    with style():
-        for section, name, figure in _figures(study, table, ranks):
-            plotting.save(figure, figures / name)
-            pictures.append(Picture(section, figures / f"{name}.png", name))
+    pictures: dict[str, Path] = {}
+    with style(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # once for each letter of each figure
+        drawn, printed, trouble = _exhibits(study, table)
+        for name, figure in itertools.chain(_figures(table, ranks), drawn):
+            stem = figures / _file_name(name, pictures.values())
+            plotting.save(figure, stem)
+            pictures[name] = stem.with_name(f"{stem.name}.png")
 
-    skipped, printed = _skipped(study), list(exhibits.tables(study, table))
+    skipped = _skipped(study)
     made = [_overview(study, table), skipped, *printed]
     if len(ranks):
         made.append(ranking.listing(ranks))
@@ -45,20 +54,40 @@ def present(
             write_markdown(rows, caption, tables / f"{name}.md")
     for name, rows, caption in made:
         write_table(rows, caption, tables / name)
-    page = figures.parent / "report.html"
-    write_report(page, study, table, ranks, pictures, printed, skipped, summary.attrs)
+    findings = Findings(table, ranks, pictures, printed, trouble, skipped.rows, summary.attrs)
+    write_report(study, findings, figures.parent / "report.html")
 
 
-def _figures(
-    study: Study, table: pd.DataFrame, ranks: pd.DataFrame
-) -> Iterator[tuple[str, str, Figure]]:
-    """Each with its section of the report, and its name."""
-    for name, figure in generic_figures(table):
-        yield "estimates" if name == "estimates" else "spread", name, figure
+def _figures(table: pd.DataFrame, ranks: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
+    yield from overviews(table)
+    yield from generic_figures(table)
     for unit in UNITS if len(ranks) else ():
-        yield "ranking", f"ranking_by_{unit}", ranking.figure(table, ranks, unit)
-    for name, figure in exhibits.figures(study, table):
-        yield "paper", name, figure
+        yield f"ranking_by_{unit}", ranking.figure(table, ranks, unit)
+
+
+def _exhibits(
+    study: Study, table: pd.DataFrame
+) -> tuple[list[tuple[str, Figure]], list[Table], str]:
+    """The figures and tables of the study's paper, or else why there are none."""
+    if not study.paper:
+        return [], [], ""
+    from rarebench.study.paper import exhibits  # slow to import
+
+    try:
+        return list(exhibits.figures(study, table)), list(exhibits.tables(study, table)), ""
+    except Exception:
+        if not (table.status == FAILED).any():
+            raise
+        return [], [], "They could not be made without the cells that failed."
+
+
+def _file_name(name: str, taken: Iterable[Path]) -> str:
+    """Short enough for any disk, and unlike the others even where capitals do not count."""
+    stem = re.sub(r"[^\w-]", "_", name).encode()[:MAX_NAME].decode(errors="ignore")
+    used = {path.stem.casefold() for path in taken}
+    while stem.casefold() in used:
+        stem += "_"
+    return stem
 
 
 def _overview(study: Study, table: pd.DataFrame) -> Table:

@@ -10,7 +10,14 @@ from tabulate import tabulate
 
 from rarebench.study.storage import atomic
 
-NUMBER = r"-[\d.]+(e[+-]\d+)?"
+NUMBER = r"-\d+(\.\d+)?(e[+-]\d+)?"
+# An underscore within a word and a bracket that starts no link are harmless, and common in names.
+MARKUP = re.compile(r"[\\`*|<$~]|(?<![^\W_])_|&(?=#?\w+;)|\](?=[(\[])")
+MAX_MARKDOWN_ROWS = 2000
+
+
+class Markdown(str):
+    """Text of our own, whose markup is meant."""
 
 
 class Table(NamedTuple):
@@ -32,8 +39,11 @@ def as_table(summary: xr.Dataset) -> pd.DataFrame:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
+    inert = table.apply(
+        lambda values: values if values.dtype.kind in "biuf" else values.map(_inert)
+    )
     with atomic(path) as partial:
-        table.map(_inert).to_csv(partial, index=False)
+        inert.rename(columns=_inert).to_csv(partial, index=False, errors="backslashreplace")
 
 
 def write_table(table: pd.DataFrame, caption: str, stem: Path) -> None:
@@ -43,21 +53,30 @@ def write_table(table: pd.DataFrame, caption: str, stem: Path) -> None:
 
 
 def write_markdown(table: pd.DataFrame, caption: str, path: Path) -> None:
-    rows, header = table.map(_marked).to_numpy().tolist(), list(map(_marked, table.columns))
+    if len(table) > MAX_MARKDOWN_ROWS:
+        caption += f" These are the first {MAX_MARKDOWN_ROWS:,} of {len(table):,} rows."
+    values = table[:MAX_MARKDOWN_ROWS].astype(object).to_numpy().tolist()
+    header, *rows = ([escaped(rounded(v)) for v in row] for row in [table.columns, *values])
     text = tabulate(rows, header, "github", disable_numparse=bool(rows))
     with atomic(path) as partial:
-        partial.write_text(f"{caption}\n\n{text}\n", encoding="utf-8")
+        partial.write_text(f"{caption}\n\n{text}\n", encoding="utf-8", errors="backslashreplace")
 
 
 def _inert(value: Any) -> Any:
     """Marks as text what a spreadsheet would take for a formula."""
-    if isinstance(value, str) and re.match(r"\s*[=+@-]", value) and not re.fullmatch(NUMBER, value):
+    if not isinstance(value, str):
+        return value
+    value = re.sub(r"\r\n?", "\n", value)  # a lone carriage return goes unquoted, and ends the row
+    if re.match(r"\s*[=+@-]", value) and not re.fullmatch(NUMBER, value):
         return f"'{value}"
     return value
 
 
-def _marked(value: Any) -> str:
-    return rounded(value).replace("|", r"\|").replace("\n", " ")  # either would end the cell
+def escaped(text: str) -> str:
+    """As Markdown that reads as the text does, and stays in its cell of a table."""
+    if isinstance(text, Markdown):
+        return text
+    return MARKUP.sub(r"\\\g<0>", " ".join(text.splitlines()))
 
 
 def rounded(value: Any) -> str:

@@ -7,6 +7,7 @@ rare, large estimates show too small a variance, so not every cell is given a wo
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ from rarebench.summary import ENOUGH_RUNS
 
 UNITS = ("cost", "seconds")
 MEASURED, DOUBTFUL, THEORY = "measured", "doubtful", "theory"
+RANKED = (MEASURED, DOUBTFUL, THEORY)
+MAX_BLOCKS = 1000
 STEP_BIAS = math.log(1.25)  # how far time steps may move a mean from the continuous-time answer
 ROUNDING = 1e-6
 
@@ -43,21 +46,45 @@ def columns(
     row: Row, unit: str, logs: ArrayLike, efforts: ArrayLike, seed: int
 ) -> dict[str, float]:
     value = low = high = math.nan
-    if row["work_basis"] in (MEASURED, DOUBTFUL, THEORY):
-        value = row[unit] * (row["rstd"] ** 2 if _is_measured(row) else _theory(row))
-        low, high = np.quantile(draws(row, logs, efforts, seed), statistics.TAILS, method="nearest")
+    if row["work_basis"] in RANKED:
+        value = row[unit] * (_theory(row) if row["work_basis"] == THEORY else row["rstd"] ** 2)
+        low, high = tails(draws(row, logs, efforts, seed))
     return {f"work_{unit}": value, f"work_{unit}_low": low, f"work_{unit}_high": high}
 
 
-def draws(row: Row, logs: ArrayLike, efforts: ArrayLike, seed: int) -> np.ndarray:
-    """The work over bootstrap resamples, which are the same in every cell."""
+def draws(rows: Row, logs: ArrayLike, efforts: ArrayLike, seed: int) -> np.ndarray:
+    """The work of a cell, or of each of many, over resamples that are the same in every cell."""
+    logs = np.asarray(logs)
+    with np.errstate(all="ignore"):
+        estimates = np.exp(logs - logs.max(axis=-1, keepdims=True))
+        gaps = estimates - estimates.mean(axis=-1, keepdims=True)  # whose squares keep their digits
+        terms = [np.ones(logs.shape), estimates, gaps, gaps**2, np.asarray(efforts, float)]
+        count, total, gap, square, effort = _resampled_sums(np.array(terms), seed)
+        variance = np.maximum(square - gap**2 / count, 0) / (count - 1) / (total / count) ** 2
+    variance[total == 0] = np.inf
+    from_theory = np.asarray(rows["work_basis"] == THEORY)[..., None]
+    return np.where(from_theory, np.asarray(_theory(rows))[..., None], variance) * effort / count
 
-    def work(estimates: np.ndarray, efforts: np.ndarray) -> np.ndarray:
-        variance = statistics.rstd(estimates) ** 2 if _is_measured(row) else _theory(row)
-        return np.where(np.isnan(variance), np.inf, variance) * efforts.mean(axis=-1)
 
-    samples = [statistics.relative(np.asarray(logs)), np.asarray(efforts)]
-    return statistics.resampled(work, samples, seed)
+def tails(values: np.ndarray) -> np.ndarray:
+    """The ends of the 95% interval along the last axis. Not interpolated: some are infinite."""
+    places = [round(tail * (values.shape[-1] - 1)) for tail in statistics.TAILS]
+    return np.moveaxis(np.sort(values)[..., places], -1, 0)
+
+
+def _resampled_sums(terms: np.ndarray, seed: int) -> np.ndarray:
+    """The sums over the last axis. Very many runs are resampled in blocks, which is as valid."""
+    count = terms.shape[-1]
+    if count > MAX_BLOCKS:
+        terms = np.add.reduceat(terms, np.arange(MAX_BLOCKS) * count // MAX_BLOCKS, axis=-1)
+    return terms @ _times_picked(terms.shape[-1], seed)
+
+
+@lru_cache(maxsize=1)
+def _times_picked(count: int, seed: int) -> np.ndarray:
+    """A row per run, and a column per resample."""
+    picks = np.random.default_rng(seed).integers(count, size=(statistics.RESAMPLES, count))
+    return np.array([np.bincount(row, minlength=count) for row in picks], float).T
 
 
 def _basis(cell: Cell, model: Model, row: Row, floor: float) -> str:
@@ -91,9 +118,5 @@ def reach(row: Row) -> Any:
     return 2 * (row["log_mean"] - row["log_ci_low"]) + ROUNDING
 
 
-def _is_measured(row: Row) -> bool:
-    return row["work_basis"] != THEORY
-
-
-def _theory(row: Row) -> float:
+def _theory(row: Row) -> Any:
     return row["variance_theory"] / row["n"]

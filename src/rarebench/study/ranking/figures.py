@@ -7,10 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from rarebench.plot.style import COLORS
 from rarebench.study import labels, plotting
-from rarebench.study.plotting import ROW
+from rarebench.study.plotting import MAX_ROWS, ROW
 from rarebench.study.ranking.tables import short
+from rarebench.study.style import COLORS
 from rarebench.study.work import DOUBTFUL, THEORY
 
 REACH = 1e5  # crude may be 1e8 times the best, and would leave no room to compare the rest
@@ -24,6 +24,9 @@ FILLS: dict[str, Any] = {
 def figure(table: pd.DataFrame, ranks: pd.DataFrame, unit: str) -> Figure:
     """A panel per model and n, and in it each method's work over the least."""
     ranks = ranks[ranks.by == unit]
+    places = ranks.groupby("contest").work.rank(method="first", na_option="bottom")
+    note = f" (the best {MAX_ROWS} methods on each model)" * bool(places.max() > MAX_ROWS)
+    ranks = ranks[places <= MAX_ROWS]
     table = table.loc[ranks.index]
     contest, methods = [*labels.model_columns(table), "n"], labels.method_columns(table)
     facts = [labels.shared(table, [*contest, *methods]), f"{table.seeds.iloc[0]} runs"]
@@ -31,8 +34,9 @@ def figure(table: pd.DataFrame, ranks: pd.DataFrame, unit: str) -> Figure:
     made, filled = plotting.rows_in_panels(
         labels.groups(table, contest),
         labels.groups(table, methods),
-        f"Work = relative variance × {unit}: {shared}",
+        f"Work = relative variance × {unit}: {shared}{note}",
     )
+    ranks = ranks.loc[[i for _, cells in filled for i in cells.index]]
     near = ranks[ranks.ratio < ranks.basis.map({THEORY: 100}).fillna(REACH)]
     edge = min(REACH, max(2, 1.5 * near.ratio_high.max()))
     left = min(edge**-0.06, max(0.4, ranks.ratio_low.min()))

@@ -1,46 +1,69 @@
 """The ranks, and how sure they are."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.stats import rankdata
 
 from rarebench.study import labels, work
-from rarebench.study.statistics import TAILS
 
-FIELDS = ("rank", "rank_low", "rank_high", "ratio", "ratio_low", "ratio_high", "tied")
+FIELDS = ("rank", "rank_low", "rank_high", "ratio", "ratio_low", "ratio_high")
+AT_ONCE = 500  # cells, each with 1000 resamples
 
 
 def rank(table: pd.DataFrame, runs: xr.Dataset, seed: int) -> pd.DataFrame:
     """A row per unit for each cell that has a rival: another method on its model, with its n."""
-    models = labels.names(table, labels.model_columns(table))
-    methods = labels.names(table, labels.method_columns(table))
-    contests = table.groupby([*labels.model_columns(table), "n"], sort=False, dropna=False)
+    contests = labels.numbered(table, [*labels.model_columns(table), "n"])
+    contests = contests[contests.duplicated(keep=False)].sort_values(kind="stable")
+    if contests.empty:
+        return pd.DataFrame()
+    facts = {
+        "model": labels.names(table, labels.model_columns(table)),
+        "n": table.n,
+        "method": labels.names(table, labels.method_columns(table)),
+    }
     logs = runs.log_estimate.values
     parts = []
     for unit in work.UNITS:
-        efforts = runs[unit].values
-        for k, cells in enumerate(cells for _, cells in contests if len(cells) > 1):
-            works = cells[[f"work_{unit}{end}" for end in ("", "_low", "_high")]]
-            works = works.set_axis(["work", "work_low", "work_high"], axis=1)
-            values = works.work.dropna()
-            draws = [work.draws(cells.loc[i], logs[i], efforts[i], seed) for i in values.index]
-            facts = {"by": unit, "model": models, "n": cells.n, "method": methods}
-            part = pd.DataFrame(facts, cells.index).join([_compare(values, np.array(draws)), works])
-            parts.append(part.assign(basis=cells.work_basis, contest=k))
-    return pd.concat(parts) if parts else pd.DataFrame()
+        works = {f"work{end}": table[f"work_{unit}{end}"] for end in ("", "_low", "_high")}
+        efforts, found = runs[unit].values, np.full((len(table), len(FIELDS)), np.nan)
+        for cells in _batches(contests[works["work"].notna()]):
+            flat = cells.ravel()
+            draws = work.draws(table.iloc[flat], logs[flat], efforts[flat], seed)
+            found[cells] = _compare(
+                works["work"].to_numpy()[cells], draws.reshape(*cells.shape, -1)
+            )
+        places = dict(pd.DataFrame(found, table.index, FIELDS).items())
+        tied = (places["ratio_low"] <= 1).astype(object).where(places["ratio"].notna())
+        rest = {"basis": table.work_basis, "contest": contests}
+        columns = {"by": unit, **facts, **places, "tied": tied, **works, **rest}
+        parts.append(pd.DataFrame(columns, contests.index))
+    return pd.concat(parts)
 
 
-def _compare(values: pd.Series, draws: np.ndarray) -> pd.DataFrame:
-    """`draws` has a row for each of the values, and a column for each resample."""
-    if values.empty:
-        return pd.DataFrame(columns=FIELDS, dtype=float)
-    best = values.argmin()
-    ranks = np.quantile(rankdata(draws, "min", axis=0), TAILS, axis=1, method="nearest")
-    ratios = np.quantile(_over(draws, draws[best]), TAILS, axis=1, method="nearest")
-    ratio = _over(values.to_numpy(), values.iloc[best])
-    columns = (rankdata(values, "min"), *ranks, ratio, *ratios, ratios[0] <= 1)
-    return pd.DataFrame(dict(zip(FIELDS, columns, strict=True)), values.index)
+def _batches(contests: pd.Series) -> Iterator[np.ndarray]:
+    """The numbers of the cells, with a row per contest. Those of one size go together."""
+    sizes = contests.map(contests.value_counts())
+    for size in sizes.unique():
+        cells = contests.index[sizes == size].to_numpy().reshape(-1, size)
+        step = max(1, AT_ONCE // size)
+        yield from (cells[start : start + step] for start in range(0, len(cells), step))
+
+
+def _compare(values: np.ndarray, draws: np.ndarray) -> np.ndarray:
+    """The FIELDS, from values over (contest, cell) and their draws over resamples besides."""
+    best = np.arange(len(values)), values.argmin(axis=1)
+    ratio = _over(values, values[best][:, None])
+    ratios = work.tails(_over(draws, draws[best][:, None]))
+    return np.stack([_ranks(values), *work.tails(_ranks(draws)), ratio, *ratios], axis=-1)
+
+
+def _ranks(values: np.ndarray) -> np.ndarray:
+    """Among the cells of a contest. Equal values share the lower rank."""
+    cells_last = np.moveaxis(values, 1, -1)
+    ranks = pd.DataFrame(cells_last.reshape(-1, values.shape[1])).rank(axis=1, method="min")
+    return np.moveaxis(ranks.to_numpy().reshape(cells_last.shape), -1, 1)
 
 
 def _over(values: np.ndarray, best: np.ndarray) -> np.ndarray:

@@ -10,9 +10,10 @@ from typing import Any, NamedTuple
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from rarebench.study import doubts, labels
 from rarebench.study.document import read_text
 from rarebench.study.grid import Study
-from rarebench.study.report import doubts, sections
+from rarebench.study.report import sections
 from rarebench.study.report.sheets import PAGE, from_frame
 from rarebench.study.storage import atomic
 from rarebench.study.tables import Table
@@ -25,27 +26,30 @@ PROVENANCE = {
     "seed": "seed",
     "format_version": "format of the result files",
 }
+# The section of each kind of figure, and what it shows.
+CAPTIONS = {
+    "estimates": ("estimates", "Each cell's mean and 95% interval, with a panel per model."),
+    "estimates_by": ("estimates", "The estimated probability against …."),
+    "theory": ("theory", "Measurement over theory, with a point per cell. At 1 they agree."),
+    "ranking_by": ("ranking", "Each method's work by …, over the least. Further left is better."),
+    "rstd": ("spread", "The relative standard deviation of one run. Less is better."),
+    "rstd_by": ("spread", "The relative standard deviation of one run against …."),
+}
 SHRINK = 0.6  # from the figures' 200 dots per inch to the screen
 
 
-class Picture(NamedTuple):
-    """A figure that has been saved. `section` is estimates, spread, theory, ranking or paper."""
+class Findings(NamedTuple):
+    table: pd.DataFrame  # a row per cell
+    ranks: pd.DataFrame
+    pictures: dict[str, Path]  # the PNG file of each figure, by its name
+    exhibits: list[Table]
+    why_no_exhibits: str
+    skipped: pd.DataFrame
+    attrs: Mapping[str, Any]
 
-    section: str
-    png: Path
-    caption: str
 
-
-def write_report(
-    path: Path,
-    study: Study,
-    table: pd.DataFrame,
-    ranks: pd.DataFrame,
-    pictures: list[Picture],
-    exhibits: list[Table],
-    skipped: Table,
-    attrs: Mapping[str, Any],
-) -> None:
+def write_report(study: Study, findings: Findings, path: Path) -> None:
+    table, ranks, pictures, exhibits, why_no_exhibits, skipped, attrs = findings
     cells = sections.Cells(table)
     found = doubts.find(table)
     failed = table.status == doubts.FAILED
@@ -61,6 +65,7 @@ def write_report(
         study=study,
         page_rows=PAGE,
         cells=len(table),
+        shared=labels.shared(table, [*table.attrs["parameters"], *table.attrs["options"]]),
         done=int((~failed).sum()),
         unknown=int((table.log_exact.isna() & ~failed).sum()),
         failed=cells.failed(failed),
@@ -70,9 +75,10 @@ def write_report(
         theory=cells.theory(),
         ranking=cells.ranking(ranks),
         bases=doubts.bases(ranks),
-        skipped=from_frame(skipped.rows),
+        skipped=from_frame(skipped),
         exhibits=[(name, from_frame(rows), caption) for name, rows, caption in exhibits],
-        pictures=[_embedded(picture, path.parent) for picture in pictures],
+        why_no_exhibits=why_no_exhibits,
+        pictures=[_embedded(name, png, path.parent) for name, png in pictures.items()],
         provenance=_provenance(table, attrs),
         source=read_text(study.path),
     )
@@ -87,14 +93,18 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def _embedded(picture: Picture, folder: Path) -> dict[str, Any]:
-    data = picture.png.read_bytes()
+def _embedded(name: str, png: Path, folder: Path) -> dict[str, Any]:
+    data = png.read_bytes()
     width, height = struct.unpack(">II", data[16:24])  # from the PNG's header
-    return picture._asdict() | {
+    kind, _, axis = name.partition("_by_")
+    section, caption = CAPTIONS.get(f"{kind}_by" if axis else kind, ("paper", f"{name}."))
+    return {
+        "section": section,
+        "caption": caption.replace("…", axis),
         "data": base64.b64encode(data).decode(),
         "width": round(SHRINK * width),
         "height": round(SHRINK * height),
-        "pdf": picture.png.with_suffix(".pdf").relative_to(folder).as_posix(),
+        "pdf": png.with_suffix(".pdf").relative_to(folder).as_posix(),
     }
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from rarebench.study import labels
-from rarebench.study.report.doubts import FAILED
+from rarebench.study.doubts import FAILED
 from rarebench.study.report.sheets import Column, Sheet, between, from_log, numbers, words
 from rarebench.study.work import UNITS
 

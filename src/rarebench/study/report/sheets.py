@@ -39,7 +39,11 @@ class Sheet:
         return zip(self.marked[start:stop], texts, strict=True)
 
 
-def numbers(title: str, values: pd.Series, form: Callable[[Any], str] = rounded) -> Column:
+def _short(value: float) -> str:
+    return re.sub(r"e\+?(-?)0?", r"e\1", rounded(value))
+
+
+def numbers(title: str, values: pd.Series, form: Callable[[Any], str] = _short) -> Column:
     texts = ["" if pd.isna(value) else form(value) for value in values.tolist()]
     return Column(title, texts, values, "number")
 
@@ -50,7 +54,7 @@ def words(title: str, values: pd.Series, kind: str = "word") -> Column:
 
 
 def between(
-    title: str, low: pd.Series, high: pd.Series, form: Callable[[Any], str] = rounded
+    title: str, low: pd.Series, high: pd.Series, form: Callable[[Any], str] = _short
 ) -> Column:
     """An interval, which sorts by its lower end."""
     ends = zip(numbers("", low, form).texts, numbers("", high, form).texts, strict=True)
