@@ -19,8 +19,8 @@ TERMS = 4  # of exp(Q dt), where Q varies. The rest are far under the error of f
 
 
 class Switches:
-    """`links` says which switches can ever happen. If the rates are constant, `generator` is Q dt
-    and `matrix` is its exponential."""
+    """`links` says which switches can ever happen, and `steady` has the rates that never vary,
+    times dt. If none varies, `matrix` is exp(Q dt)."""
 
     def __init__(self, model: SwitchingDiffusion, example: tuple[Any, ...]) -> None:
         self.modes, self._dt = model._modes, model.dt
@@ -37,10 +37,9 @@ class Switches:
         known = np.array([[value_of(r) if r.op == "constant" else 0 for r in row] for row in rows])
         for mode, row in enumerate(known):
             model._check_rates(row, mode, f"rates(x, t, {mode})")
-        self.generator = self.matrix = None
+        self.steady, self.matrix = known * self._dt, None
         if all(rate.op == "constant" for row in rows for rate in row):
-            self.generator = (known - np.diag(known.sum(axis=1))) * self._dt
-            self.matrix = _exponential(self.generator)
+            self.matrix = _exponential(self.steady - np.diag(self.steady.sum(axis=1)))
 
     def chances(self, state: tuple[Any, ...], t: Expr) -> tuple[list[Expr], Expr]:
         """The chance of a switch to each other mode, and their sum."""

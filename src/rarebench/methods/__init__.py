@@ -12,6 +12,7 @@ from rarebench import checks
 from rarebench.methods.ams import ams
 from rarebench.methods.branching import branching
 from rarebench.methods.crude import crude
+from rarebench.methods.hybrid import hybrid
 from rarebench.methods.i2s import i2s
 from rarebench.methods.importance_sampling import importance_sampling
 from rarebench.methods.ips import ips
@@ -26,12 +27,15 @@ from rarebench.methods.static.subset import subset
 from rarebench.methods.suitability import objection
 from rarebench.methods.weighted_ensemble import weighted_ensemble
 from rarebench.models.kinds import Model
+from rarebench.models.switching import SwitchingDiffusion
 
 
 def auto(model: Model) -> Estimator:
-    """The default: splitting, restart if steady, ips for a payoff, subset if static."""
+    """The default: splitting, or restart, hybrid, ips or subset where those suit."""
     if model.monitor == "steady":
         return restart(model)
+    if isinstance(model, SwitchingDiffusion):
+        return hybrid(model)
     return splitting(model) if model.payoff is None else ips(model)
 
 
@@ -49,6 +53,7 @@ METHODS: dict[str, Callable[..., Estimator]] = {
         weighted_ensemble,
         importance_sampling,
         sis,
+        hybrid,
         subset,
         cross_entropy,
     )

@@ -1,9 +1,10 @@
 """Which method suits which model."""
 
 from rarebench.models.kinds import Chain, Model, Simulator
+from rarebench.models.switching import SwitchingDiffusion
 
 FOR_STEADY = ("auto", "crude", "restart")
-FOR_PAYOFFS = ("auto", "crude", "ips", "importance_sampling", "sis")
+FOR_PAYOFFS = ("auto", "crude", "ips", "importance_sampling", "sis", "hybrid")
 STATIC_ONLY = ("subset", "cross_entropy")
 FOR_STATIC = ("auto", "crude", "importance_sampling", *STATIC_ONLY)
 TILTING = ("importance_sampling", "sis")
@@ -19,6 +20,8 @@ def objection(model: Model, method: str) -> str | None:
         return None if method in FOR_STATIC else "it follows paths, and a static model has none"
     if method in STATIC_ONLY:
         return "it is for static models, and this one has paths"
+    if method == "hybrid" and not isinstance(model, SwitchingDiffusion):
+        return "it is for switching diffusions, and this model has no modes"
     if model.monitor == "steady" and method not in FOR_STEADY:
         return "it needs paths that end, and a steady model's do not"
     if model.payoff is not None and method not in FOR_PAYOFFS:

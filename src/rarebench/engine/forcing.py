@@ -1,0 +1,92 @@
+"""A switching diffusion whose rare switches are forced, with weights that undo it."""
+
+import copy
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from rarebench.engine.compiled import Compiled
+from rarebench.engine.compiler.expression import Expr, call, rarely, select
+from rarebench.engine.compiler.kernel import parameter
+from rarebench.engine.compiler.modal import by_mode
+from rarebench.engine.dynamics import State, SwitchingSteps
+from rarebench.engine.particles import Particles
+from rarebench.engine.starts import even_modes
+from rarebench.engine.streams import Stream
+from rarebench.engine.switches import picked
+from rarebench.models.start import draw_start
+from rarebench.models.switching import SwitchingDiffusion
+
+LOG_RATIO = 0  # the tally of the log of the model's density over the forced one
+PUSH = parameter(1)
+DETOUR = 0.15  # how much less a mode is pushed to, for each further switch that it lies away
+
+
+class Atoms(NamedTuple):
+    """Each particle in each mode that it may be in, with the log chance of that."""
+
+    particles: Particles
+    owners: np.ndarray
+    log_chances: np.ndarray
+
+    @property
+    def modes(self) -> np.ndarray:
+        return self.particles.state[:, -1].astype(int)
+
+
+class Forced(Compiled):
+    """`push` is added to the odds of a switch in a step. Rare start modes are forced too."""
+
+    model: SwitchingDiffusion
+    dynamics: SwitchingSteps
+    tallies = 1
+    push = 0.0
+
+    def pushed(self, push: float) -> Self:
+        process = copy.copy(self)
+        process.push = push
+        return process
+
+    def start(self, n: int, rng: np.random.Generator) -> Particles:
+        modes, log_ratio = even_modes(self.model._start_law, n, rng)
+        particles = self.placed(np.c_[draw_start(self.model.start, n, rng), modes])
+        particles.tallies[:, LOG_RATIO] = log_ratio
+        return particles
+
+    def move(self, x: State, t: Expr, stream: Stream) -> tuple[State, Sequence[Any]]:
+        mode, (chances, leaving) = x[-1], self.dynamics.switches.chances(x, t)
+        odds = [p + PUSH * by_mode(s, mode) for p, s in zip(chances, self.shares.T, strict=True)]
+        added = PUSH * by_mode(self.shares.sum(axis=1), mode)
+        u = stream.uniform() * (1 + added)
+        switches, target = u < leaving + added, picked(odds, u)
+        # A switch that cannot happen just now leaves a path of no weight where it is.
+        chance = by_mode(chances, target)
+        ratio = rarely(switches, select(chance > 0, chance / by_mode(odds, target), 0), 1)
+        mode = rarely(switches, select(chance > 0, target, mode), mode)
+        return (*self.dynamics.drifted(x, t, stream), mode), [call("log", ratio * (1 + added))]
+
+    def atoms(self, particles: Particles) -> Atoms:
+        return Atoms(particles, np.arange(len(particles)), np.zeros(len(particles)))
+
+    def aim(self, particles: Particles, rng: np.random.Generator) -> None:
+        """Called on new copies, before they move."""
+
+    def favour(self, particles: Particles, atoms: Atoms, log_worths: np.ndarray) -> None:
+        """Tells the particles what each of their atoms is worth, before they are copied."""
+
+    def watch(self, exact_peaks: bool) -> np.ndarray:
+        return np.append(super().watch(exact_peaks), self.push)
+
+    def _dynamics(self, point: State) -> Any:
+        dynamics = super()._dynamics(point)
+        self.shares = _shares(dynamics.switches.links)
+        return dynamics
+
+
+def _shares(links: np.ndarray) -> np.ndarray:
+    """How each mode's push is divided. A step can hold several switches: they are forced too."""
+    distances = csgraph.shortest_path(links, unweighted=True)
+    peers = (distances[:, :, None] == distances[:, None, :]).sum(axis=2)
+    return np.where(distances > 0, DETOUR ** (distances - 1) / peers, 0)

@@ -1,0 +1,105 @@
+"""Weighted paths of a switching diffusion, which move together and are selected in between."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from rarebench.engine.forcing import LOG_RATIO, Forced
+from rarebench.engine.run import Run
+from rarebench.engine.weights import log_sum, log_sums_by
+from rarebench.methods import intervals
+from rarebench.methods.hybrid.guides import Cloud, members_of
+from rarebench.methods.outcome import Outcome
+
+FORCED = 0.2  # the switches that are forced on a path between two selections
+
+
+class Moves(NamedTuple):
+    """What became of each path in an advance."""
+
+    log_ratios: np.ndarray
+    log_payoffs: np.ndarray  # −∞ unless it met the event
+    going: np.ndarray  # the indices of those that go on
+
+
+class Ensemble:
+    def __init__(self, run: Run, process: Forced, group_of: np.ndarray, n: int) -> None:
+        self._run, self._process, self._group_of, self._n = run, process, group_of, n
+        self.particles, self._ancestors = process.start(n, run.rng), np.arange(n)
+        self._log_weights, self.clock = np.full(n, -math.log(n)), 0.0
+        self.log_probability = -math.inf  # so far, and without the payoff
+        self._by_ancestor = np.full(n, -math.inf)
+        self._by_mode = np.full(len(group_of), -math.inf)
+        self._settle()
+
+    def advance(self, until: float) -> Moves:
+        forced = self._process.pushed(FORCED / (until - self.clock))
+        self._run.advance(forced, self.particles, until=until)
+        self.clock = until
+        return self._settle()
+
+    def finish(self) -> Moves | None:
+        """With no end in sight, no switch is forced."""
+        return self.advance(math.inf) if len(self.particles) else None
+
+    def is_spent(self, log_floor: float) -> bool:
+        """Once the hits outweigh all that goes on, plain paths are precise enough for the rest."""
+        return log_sum(self._log_weights) <= max(self.log_probability, log_floor)
+
+    def cloud(self) -> Cloud:
+        atoms = self._process.atoms(self.particles)
+        heights = np.nan_to_num(self._process.height_of(atoms.particles), nan=-1e300)
+        heights = heights.clip(-1e300, 1e300)
+        log_weights = self._log_weights[atoms.owners] + atoms.log_chances
+        return Cloud(atoms, heights, log_weights, members_of(self._group_of[atoms.modes], heights))
+
+    def select(self, cloud: Cloud, log_worths: np.ndarray) -> np.ndarray:
+        """Gives the parents. Systematic selection, in order of group and height, gives every group
+        its due number of paths, and trades a path only for one like it."""
+        log_parts, owners = cloud.log_weights + log_worths, cloud.atoms.owners
+        if len(owners) == len(self.particles):
+            log_shares, order = log_parts, np.concatenate(list(cloud.members.values()))
+        else:
+            log_shares = log_sums_by(owners, log_parts)
+            order = np.argsort(log_shares - self._log_weights)
+        self._process.favour(self.particles, cloud.atoms, log_parts)
+        parents = order[self._run.select(log_shares[order], self._n, "systematic")]
+        log_copies = log_shares[parents] - log_sum(log_shares) + math.log(self._n)
+        self._keep(parents)
+        self._log_weights -= log_copies
+        self._process.aim(self.particles, self._run.rng)
+        return parents
+
+    def outcome(self, stalled_at: float | None) -> Outcome:
+        log_estimate = self.log_estimate
+        interval = intervals.by_family(self._by_ancestor, np.zeros(1), drifts=0)
+        with np.errstate(invalid="ignore"):
+            shares = np.exp(self._by_mode - log_estimate)
+        return Outcome(log_estimate, interval, {"mode_share": (("mode",), shares)}, stalled_at)
+
+    @property
+    def log_estimate(self) -> float:
+        return log_sum(self._by_mode)
+
+    def _settle(self) -> Moves:
+        """Moves the likelihood ratios into the weights, and sets the hits aside."""
+        particles = self.particles
+        log_ratios = particles.tallies[:, LOG_RATIO].copy()
+        particles.tallies[:, LOG_RATIO] = 0
+        self._log_weights += log_ratios
+        counts, log_payoffs = self._log_weights > -math.inf, np.full(len(particles), -math.inf)
+        if len(hit := np.flatnonzero(particles.hit & counts)):
+            atoms = self._process.atoms(particles[hit])
+            log_parts = atoms.log_chances + self._process.log_payoff_of(atoms.particles)
+            log_payoffs[hit] = log_sums_by(atoms.owners, log_parts)
+            log_weights = self._log_weights[hit]
+            np.logaddexp.at(self._by_mode, atoms.modes, log_weights[atoms.owners] + log_parts)
+            np.logaddexp.at(self._by_ancestor, self._ancestors[hit], log_weights + log_payoffs[hit])
+            self.log_probability = np.logaddexp(self.log_probability, log_sum(log_weights))
+        self._keep(going := np.flatnonzero(particles.running & counts))
+        return Moves(log_ratios, log_payoffs, going)
+
+    def _keep(self, indices: np.ndarray) -> None:
+        self.particles, self._ancestors = self.particles[indices], self._ancestors[indices]
+        self._log_weights = self._log_weights[indices]
