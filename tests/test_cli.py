@@ -11,6 +11,7 @@ import rarebench as rb
 from rarebench.cli import main
 
 MODEL_FILE = """
+import math, scipy.stats
 import rarebench as rb
 from cli_helpers import STEP
 
@@ -23,6 +24,14 @@ def walk(top=5, name="plain"):
     )
 
 ready = walk()
+stated = rb.Static(inputs=[scipy.stats.expon()], score=lambda x: x[0], threshold=2, exact=0.135335)
+
+def plain(run, n, *, bare=False):
+    particles = run.advance(run.start(n))
+    return math.log(particles.hit.mean()) if bare else particles
+
+def faulty(run, n):
+    return run.start(n)[n]
 """
 
 
@@ -71,6 +80,31 @@ def test_users_models(capsys, folder):
     assert ready["mean"] == made["mean"] > 2 * higher["mean"] > 0
 
 
+def test_users_methods(capsys, folder):
+    words = "my modèl.py:ready", "--seed", "1", "--method"
+    crude, plain = (as_json(capsys, *words, method) for method in ("crude", "my modèl.py:plain"))
+    assert (plain["mean"], plain["cost"]) == (pytest.approx(crude["mean"]), crude["cost"])
+    assert main(["estimate", *words, "my modèl.py:plain", "--option", "bare=true"]) == 0
+    assert "no_interval (the method gives none" in capsys.readouterr().out
+
+
+def test_a_stated_answer_is_shown(capsys, folder):
+    assert main(["estimate", "my modèl.py:stated", "--method", "crude"]) == 0
+    assert "exact          1.353" in capsys.readouterr().out
+
+
+def test_the_shares_of_modes_are_weighted_by_the_estimates(capsys, monkeypatch):
+    runs = rb.estimate(rb.models.gaussian_walk(1), "crude", n=100, replicates=3, seed=1).assign(
+        log_estimate=("replicate", [-2000, -2000 + math.log(3), -math.inf]),
+        mode_share=(("replicate", "mode"), [[1, 0], [0.2, 0.8], [math.nan, math.nan]]),
+    )
+    monkeypatch.setattr("rarebench.estimation.estimate", lambda *_, **__: runs)
+    words = "gaussian_walk", "--set", "threshold=1"
+    assert as_json(capsys, *words)["mode_share"] == pytest.approx([0.4, 0.6])
+    assert main(["estimate", *words]) == 0
+    assert "share by mode  0: 0.4, 1: 0.6" in capsys.readouterr().out
+
+
 def test_each_file_gets_its_own_helper_modules(capsys, folder):
     (folder / "other").mkdir()
     (folder / "other" / "model.py").write_text(MODEL_FILE)
@@ -104,6 +138,10 @@ def test_text(capsys):
         (["my modèl.py:wakl"], "did you mean 'walk'"),
         (["my modèl.py:STEP"], "neither a model nor"),
         (["my modèl.py:ready", "--set", "top=1"], "no parameter 'top'"),
+        (["my modèl.py:ready", "--method", "my modèl.py:faulty"], "line 22): IndexError"),
+        (["my modèl.py:ready", "--method", "my modèl.py:walk"], "(my modèl.py, line"),
+        (["my modèl.py:ready", "--method", "my modèl.py:STEP"], "must be a function of (run, n)"),
+        (["my modèl.py:ready", "--method", "broken.py:method"], "line 2: ZeroDivisionError"),
         (["broken.py:model"], "line 2: ZeroDivisionError"),
     ],
 )

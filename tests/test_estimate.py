@@ -12,6 +12,8 @@ from support import chain, diffusion, ornstein_uhlenbeck, tandem_queue
 
 import rarebench as rb
 from rarebench.estimation import run_replicates
+from rarebench.methods import METHODS
+from rarebench.methods.outcome import Interval, Outcome
 
 MODELS = {
     "exact": rb.models.brownian_bridge(2),
@@ -161,3 +163,29 @@ def test_runs_that_agree_do_not_answer_a_doubt_that_they_share(status):
     runs = rb.estimate(rb.models.brownian_bridge(1), "crude", n=1000, replicates=40, seed=1)
     assert rb.summarize(runs)["status"] == "ok"
     assert rb.summarize(runs.assign(status=("replicate", [status] * 40)))["status"] == status
+
+
+def test_cautions_are_given_once_and_modes_are_numbered(monkeypatch, tmp_path):
+    def cautious(model, *, groups=None):
+        records = {"mode_share": (("mode",), np.array([0.25, 0.75]))}
+        return lambda run, n: Outcome(-1.0, Interval(-2, 0, "ok"), records, cautions=("a", "b"))
+
+    monkeypatch.setitem(METHODS, "cautious", cautious)
+    with pytest.warns(RuntimeWarning) as caught:
+        runs = rb.estimate(chain(), "cautious", replicates=3, groups=[[0], [1, 2]])
+    assert [str(warning.message) for warning in caught] == ["a", "b"]
+    runs.to_netcdf(tmp_path / "runs.nc")
+    stored = xr.load_dataset(tmp_path / "runs.nc")
+    assert stored.attrs["groups"] == "[[0], [1, 2]]"
+    assert list(stored.indexes["mode"]) == [0, 1]
+
+
+def test_a_stated_answer_serves_as_theory():
+    assert rb.theory.probability(chain(exact=1e-7)) == 1e-7
+    assert rb.theory.log_probability(chain(exact=0)) == -math.inf
+    assert rb.theory.relative_variance(chain(exact=0.01), "crude") == pytest.approx(99)
+    paying = chain(exact=3.0, payoff=lambda x, t: x[0])
+    steady = chain(exact=0.1, horizon=None, monitor="steady")
+    for model, method in (paying, "crude"), (steady, "crude"), (chain(exact=0.1), "splitting"):
+        with pytest.raises(ValueError, match="no variance theory"):
+            rb.theory.relative_variance(model, method)

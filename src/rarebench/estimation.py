@@ -1,9 +1,11 @@
 """`estimate`: runs a method's replicates, and gathers them in a Dataset."""
 
+import json
 import math
 import warnings
 from collections.abc import Generator, Mapping
-from contextlib import closing
+from contextlib import closing, suppress
+from dataclasses import replace
 from pathlib import PurePath
 from typing import Any
 
@@ -14,10 +16,16 @@ from rarebench import __version__, checks
 from rarebench.blackbox.store import Store
 from rarebench.engine import memory
 from rarebench.engine.threads import available_threads
-from rarebench.methods import METHODS, check_options, default_options, version_for
+from rarebench.methods import (
+    METHODS,
+    check_options,
+    default_options,
+    version_for,
+)
 from rarebench.methods.outcome import Estimator
 from rarebench.methods.suitability import Unsuitable, objection
-from rarebench.models.kinds import Model, check_model
+from rarebench.methods.users.method import Method, find_method
+from rarebench.models.kinds import Function, Model, check_model
 from rarebench.replication import Replicate, replicate_all
 
 DEFAULT_N = 10_000
@@ -26,7 +34,7 @@ CONVINCING_STALLS = 10
 
 def estimate(
     model: Model,
-    method: str = "auto",
+    method: str | Function = "auto",
     *,
     n: int = DEFAULT_N,
     replicates: int = 1,
@@ -38,12 +46,14 @@ def estimate(
     """Estimates the probability of the model's rare event, in independent runs of n particles.
 
     A replicate's numbers depend on the seed and its index alone. Without a seed, one is drawn and
-    recorded in the result's attributes. `options` go to the method: see docs/methods.md.
+    recorded in the result's attributes. `options` go to the method: see docs/methods.md. A method
+    of your own is given as a function or as "file.py:name": see docs/writing-a-method.md.
     """
     if rtol is not None:
         raise ValueError("no method runs to a tolerance: leave rtol out, and set n and replicates")
     n, count = checks.whole("n", n), checks.whole("replicates", replicates)
-    if options.get("store") is not None:
+    method = find_method(method)
+    if isinstance(method, str) and options.get("store") is not None:
         check_request(model, method, options)
         seed = Store(options["store"], model.score, options.get("trust_store", False)).seed(seed)
     seed = checks.seed(seed)
@@ -66,12 +76,14 @@ def estimate(
             RuntimeWarning,
             stacklevel=2,
         )
+    for caution in dict.fromkeys(text for result in done for text in result.outcome.cautions):
+        warnings.warn(caution, RuntimeWarning, stacklevel=2)
     return _dataset(model, done, range(count), method, options, n, seed)
 
 
 def run_replicates(
     model: Model,
-    method: str,
+    method: Method,
     options: Mapping[str, Any],
     *,
     n: int,
@@ -84,10 +96,20 @@ def run_replicates(
     return _dataset(model, done, replicates, method, options, n, seed)
 
 
-def check_request(model: Model, method: str, options: Mapping[str, Any]) -> Estimator:
+def check_request(model: Model, method: str | Function, options: Mapping[str, Any]) -> Estimator:
     """Checks and compiles the model and the method, and simulates nothing."""
+    method = find_method(method)
+    estimator = _estimator(model, method, options)
+    if not isinstance(method, str):
+        method.rehearse(model, options)
+    return estimator
+
+
+def _estimator(model: Model, method: Method, options: Mapping[str, Any]) -> Estimator:
     check_model(model)
     check_options(method, options)
+    if not isinstance(method, str):
+        method = replace(method, options=options)
     if reason := objection(model, method):
         others = ", ".join(other for other in METHODS if not objection(model, other))
         raise Unsuitable(f"{method} does not suit this model: {reason}. Choose from {others}")
@@ -97,14 +119,14 @@ def check_request(model: Model, method: str, options: Mapping[str, Any]) -> Esti
 
 def _start(
     model: Model,
-    method: str,
+    method: Method,
     options: Mapping[str, Any],
     n: int,
     replicates: range,
     seed: int,
     threads: int,
 ) -> Generator[Replicate, None, None]:
-    estimator = check_request(model, method, options)
+    estimator = _estimator(model, method, options)
     size = memory.of_particles(n, model)
     room = memory.require(size, f"n = {n}", "lower n, and raise replicates in its place")
     return replicate_all(estimator, n, replicates, seed, threads, at_once=room)
@@ -140,7 +162,7 @@ def _dataset(
     model: Model,
     done: list[Replicate],
     indices: range,
-    method: str,
+    method: Method,
     options: Mapping[str, Any],
     n: int,
     seed: int,
@@ -158,13 +180,15 @@ def _dataset(
         **{f"log_{name}": values for name, values in logs.items()},
     }
     variables = {name: ("replicate", values) for name, values in columns.items()} | reported(done)
-    settings = {"method": method, "n": n, "seed": seed, **default_options(method, model), **options}
+    settings = {"method": str(method), "n": n, "seed": seed}
+    settings |= {**default_options(method, model), **options}
     if model.monitor == "static":
         settings["threshold"] = model.threshold
-    if settings.get("potential"):
+    if method == "i2s" and settings["potential"]:
         del settings["alpha"]
     attrs = {name: _attribute(value) for name, value in settings.items() if value is not None}
-    return xr.Dataset(variables, {"replicate": indices}, {**attrs, "version": __version__})
+    runs = xr.Dataset(variables, {"replicate": indices}, {**attrs, "version": __version__})
+    return runs.assign_coords(mode=range(runs.sizes["mode"])) if "mode" in runs.dims else runs
 
 
 def reported(done: list[Replicate]) -> dict[str, Any]:
@@ -193,4 +217,11 @@ def _attribute(value: Any) -> Any:
         return getattr(value, "__qualname__", type(value).__name__)
     if isinstance(value, bool | np.bool_ | PurePath) or (isinstance(value, int) and value >= 2**63):
         return str(value)
-    return np.asarray(value, float) if np.ndim(value) else value
+    if isinstance(value, str | int | float | np.integer | np.floating):
+        return value
+    with suppress(TypeError, ValueError):
+        if (numbers := np.asarray(value, float)).ndim <= 1:
+            return numbers
+    with suppress(TypeError, ValueError):  # nested or ragged lists, and mappings
+        return json.dumps(value, default=lambda item: np.asarray(item, object).tolist())
+    return repr(value)

@@ -25,6 +25,7 @@ from rarebench.methods.static import importance_sampling as static_sampling
 from rarebench.methods.static.cross_entropy import cross_entropy
 from rarebench.methods.static.subset import subset
 from rarebench.methods.suitability import objection
+from rarebench.methods.users.method import Method, UserMethod
 from rarebench.methods.weighted_ensemble import weighted_ensemble
 from rarebench.models.kinds import Model
 from rarebench.models.switching import SwitchingDiffusion
@@ -66,13 +67,19 @@ STATIC_VERSIONS: dict[str, Callable[..., Estimator]] = {
 }
 
 
-def version_for(model: Model | None, method: str) -> Callable[..., Estimator]:
+def version_for(model: Model | None, method: Method) -> Callable[..., Estimator]:
+    if isinstance(method, UserMethod):
+        return method
     is_static = model is not None and model.monitor == "static"
     return (METHODS | STATIC_VERSIONS if is_static else METHODS)[method]
 
 
-def check_options(method: str, options: Iterable[str], model: Model | None = None) -> None:
+def check_options(method: Method, options: Iterable[str], model: Model | None = None) -> None:
     """Without a model, the options of either version of the method pass."""
+    if isinstance(method, UserMethod):
+        for name in options:
+            checks.one_of(f"option of {method}", name, method.defaults)
+        return
     checks.one_of("method", method, METHODS)
     for name in options:
         if model is None and name in _defaults(STATIC_VERSIONS.get(method, METHODS[method])):
@@ -89,7 +96,9 @@ def check_options(method: str, options: Iterable[str], model: Model | None = Non
         checks.one_of(f"option of {method}", name, default_options(method, model))
 
 
-def default_options(method: str, model: Model | None = None) -> dict[str, Any]:
+def default_options(method: Method, model: Model | None = None) -> dict[str, Any]:
+    if isinstance(method, UserMethod):
+        return method.defaults
     return _defaults(version_for(model, method))
 
 

@@ -5,14 +5,18 @@ import itertools
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cache, cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from rarebench.models.catalogue import CATALOGUE
 from rarebench.models.kinds import Model
 from rarebench.models.lookup import find_model, load_name
+
+if TYPE_CHECKING:
+    from rarebench.methods.users.method import Method
 
 AXES = ("models", "methods", "n")
 
@@ -65,7 +69,7 @@ class Study:
             for grid in grids(content)
             for cell in itertools.product(
                 _distinct(map(model_choices, grid["models"]), known),
-                _distinct(map(method_choices, grid["methods"]), known),
+                _distinct((method_choices(entry, path.parent) for entry in grid["methods"]), known),
                 map(int, axis(grid["n"])),
             )
         )
@@ -82,7 +86,7 @@ class Study:
         return {
             (model, method): reason
             for model, method in pairs
-            if (reason := objection(self.build(model), method.name))
+            if (reason := objection(self.build(model), resolved_method(method, self.path.parent)))
         }
 
     @cached_property
@@ -109,8 +113,8 @@ def reference(value: Any) -> tuple[str, str] | None:
     return (found[1], found[2]) if found else None
 
 
-@lru_cache(maxsize=1024)  # so that its file is not loaded again for each cell
-def resolved_method(method: Choice, folder: Path) -> Any:
+@cache  # so that its file is not loaded again for each cell
+def resolved_method(method: Choice, folder: Path) -> "Method":
     """The name of a built-in method, or the user's method that `file.py:name` stands for."""
     from rarebench.methods.users.method import find_method  # imports Numba
 
@@ -138,11 +142,28 @@ def model_choices(entry: Mapping[str, Any]) -> Iterator[Choice]:
         yield Choice(name, arguments, {p.name: p.default for p in known if p.default != p.empty})
 
 
-def method_choices(entry: Mapping[str, Any]) -> Iterator[Choice]:
+def method_choices(entry: Mapping[str, Any], folder: Path | None = None) -> Iterator[Choice]:
+    """The defaults of a user's method are known only with the `folder` that its file is in."""
     from rarebench.methods import default_options  # imports Numba
+    from rarebench.methods.users.method import find_method
+
+    @cache
+    def defaults(name: str) -> dict[str, Any]:
+        if folder is None and reference(name):
+            return {}
+        return _writable(default_options(find_method(name, folder or Path())))
 
     for name, arguments in _expand(entry):
-        yield Choice(name, arguments, default_options(name))
+        yield Choice(name, arguments, defaults(name))
+
+
+def _writable(defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """Those that a study file could hold, in the form that it would give them."""
+    kept = {}
+    for name, value in defaults.items():
+        with suppress(TypeError, ValueError):
+            kept[name] = json.loads(json.dumps(value))
+    return kept
 
 
 def _expand(entry: Mapping[str, Any]) -> Iterator[tuple[str, dict[str, Any]]]:

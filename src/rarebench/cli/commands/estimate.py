@@ -8,12 +8,14 @@ from typing import Any
 
 from rarebench.cli.text import ADVICE, PAIRS, as_json, check_writable, from_log, literal
 
+_ADVICE = ADVICE | {"no_interval": "the method gives none from one run: raise --replicates"}
+
 
 def describe(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL", help="a name from the catalogue, or file.py:name")
     add("--set", **PAIRS, help="a parameter of the model")
-    add("--method", default="auto", metavar="NAME", help="default: auto")
+    add("--method", default="auto", metavar="NAME", help="or file.py:name; default: auto")
     add("--option", **PAIRS, help="an option of the method, such as levels=1,2,3")
     add("--n", type=literal, help="particles in each run; default: 10000")
     add("--replicates", type=literal, metavar="R", help="independent runs; default: 1")
@@ -29,17 +31,19 @@ def run(arguments: argparse.Namespace) -> None:
 
     from rarebench import estimate, summarize
     from rarebench.methods import check_options
+    from rarebench.methods.users.method import find_method
     from rarebench.models.lookup import find_model
 
     if arguments.out:
         check_writable(arguments.out)
     options = dict(arguments.option)
-    check_options(arguments.method, options)
     given = {key: getattr(arguments, key) for key in ("n", "replicates", "seed", "threads", "rtol")}
     settings = {key: value for key, value in given.items() if value is not None}
-    with redirect_stdout(sys.stderr):  # what a model file prints is no part of the answer
+    with redirect_stdout(sys.stderr):  # what a user's file prints is no part of the answer
+        method = find_method(arguments.method)
+        check_options(method, options)
         model = find_model(arguments.model, dict(arguments.set))
-        runs = estimate(model, arguments.method, **settings, **options)
+        runs = estimate(model, method, **settings, **options)
 
     report = {
         "model": arguments.model,
@@ -51,6 +55,8 @@ def run(arguments: argparse.Namespace) -> None:
         "cost": runs["cost"].sum().item(),
         "seconds": runs["seconds"].sum().item(),
     }
+    if "mode_share" in runs:
+        report["mode_share"] = _mode_shares(runs)
     print(as_json(report) if arguments.json else _as_text(report, model))
     if arguments.out:
         from rarebench.study.storage import write_netcdf
@@ -59,6 +65,18 @@ def run(arguments: argparse.Namespace) -> None:
             runs.assign_attrs(model=arguments.model, parameters=repr(dict(arguments.set))),
             arguments.out,
         )
+
+
+def _mode_shares(runs: Any) -> list[float] | None:
+    """Each mode's share of the mean, to which a run contributes in proportion to its estimate."""
+    import numpy as np
+
+    from rarebench.engine.weights import shares
+
+    logs, parts = runs["log_estimate"].values, runs["mode_share"].transpose("replicate", ...).values
+    if not (found := np.isfinite(logs)).any():
+        return None
+    return (shares(logs[found]) @ np.nan_to_num(parts[found])).tolist()
 
 
 def _log_exact(model: Any) -> float | None:
@@ -74,11 +92,13 @@ def _as_text(report: dict[str, Any], model: Any) -> str:
     status, log_exact = report["status"], _log_exact(model)
     quantity = "probability" if model.payoff is None else "mean payoff"
     unit = "calls" if model.monitor == "static" else "steps"
+    by_mode = enumerate(report.get("mode_share") or [])
     lines = {
         quantity: from_log(report["log_mean"]),
         "95% interval": f"{from_log(report['log_ci_low'])} to {from_log(report['log_ci_high'])}",
         "exact": None if log_exact is None else from_log(log_exact),
-        "status": f"{status} ({ADVICE[status]})" if status in ADVICE else status,
+        "status": f"{status} ({_ADVICE[status]})" if status in _ADVICE else status,
+        "share by mode": ", ".join(f"{mode}: {share:.3g}" for mode, share in by_mode),
         "rSTD of a run": None if math.isnan(report["rstd"]) else f"{report['rstd']:.3g}",
         "runs": "{replicates} of {method}, n = {n}, seed {seed}".format(**report),
         "cost": "{cost:.3g} {unit} in {seconds:.3g} s".format(**report, unit=unit),

@@ -24,6 +24,7 @@ def run(_: argparse.Namespace) -> None:
     print("\nOn a static model, these take other options")
     for name, method in STATIC_VERSIONS.items():
         _show(name, method, skip=1)
+    print("\nA model or a method of your own is named file.py:name")
 
 
 def _show(name: str, function: Callable[..., Any], skip: int) -> None:

@@ -65,10 +65,6 @@ class UserMethod:
 
     def objection(self, model: Model) -> str | None:
         """The function itself refuses by raising `Unsuitable` before its first operation."""
-        if model.monitor == "static":
-            return "it follows paths, and a static model has none"
-        if model.monitor == "steady":
-            return "it needs paths that end, and a steady model's do not"
         try:
             self._preamble(model, TRIAL_SIZES[0], self.options)
         except Unsuitable as refusal:

@@ -8,6 +8,7 @@ import numpy as np
 from rarebench.engine import particles as engine
 from rarebench.engine.process import Process
 from rarebench.methods.suitability import Unsuitable
+from rarebench.models.switching import SwitchingDiffusion
 
 
 class Source(NamedTuple):
@@ -92,7 +93,12 @@ class Particles:
         """The model's x, in a row for each."""
         if self._paths.objects is not None:
             raise Unsuitable("it reads particles.state, and a simulator's state is no array")
-        return _read_only(self._paths.state)
+        return _read_only(self._paths.state[:, :-1] if self._has_modes else self._paths.state)
+
+    @property
+    def mode(self) -> np.ndarray:
+        """The mode of a switching diffusion, and 0 in any other model."""
+        return self._paths.state[:, -1].astype(int) if self._has_modes else np.zeros(len(self), int)
 
     @property
     def hit(self) -> np.ndarray:
@@ -103,6 +109,10 @@ class Particles:
     def running(self) -> np.ndarray:
         """Whether each can go on: it has met neither the event, the stop nor the horizon."""
         return self._paths.running
+
+    @property
+    def _has_modes(self) -> bool:
+        return isinstance(self._source.process.model, SwitchingDiffusion)
 
 
 def per_particle(name: str, value: Any, count: int) -> np.ndarray:
