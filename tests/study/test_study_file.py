@@ -27,6 +27,12 @@ def reservoir(top_level=3, B=0, b=0, Kind="", broken=False):
         step=step, normals=1, start=(0.0,), horizon=5, score=lambda x, t: x[0], threshold=top_level
     )
 """
+METHOD = """\
+def plain_count(run, n, keep_share=0.5):
+    if keep_share > 1:
+        raise ValueError("keep_share must be at most 1")
+    return run.start(n)
+"""
 BRIDGE = "brownian_bridge\n    barrier: [1, 1.5]"
 
 
@@ -38,7 +44,7 @@ def own(tmp_path):
 @pytest.fixture(autouse=True)
 def steady_clock(monkeypatch):
     """The check has time for twenty pairs, however busy the machine."""
-    ticks = itertools.count(0, validation.SECONDS / 19.5)
+    ticks = itertools.count(0, validation.SECONDS / 20.5)
     monkeypatch.setattr(validation, "time", SimpleNamespace(monotonic=lambda: next(ticks)))
 
 
@@ -128,10 +134,24 @@ def test_the_sample_finds_a_bad_word_or_end_among_many_values(load, option):
         load(("alpha: [0.05, 0.1]", option.format(many, many)))
 
 
+def test_a_users_method_is_checked_like_ours(load, tmp_path):
+    (tmp_path / "method.py").write_text(METHOD)
+    study = load(("i2s\n    alpha", "method.py:Plain-Count\n    Keep-Share"))
+    assert str(study.methods[1]) == "method.py:plain_count(keep_share=0.05)"
+    with pytest.raises(StudyError, match=r"line 11: .*did you mean 'keep_share'"):
+        load(("i2s\n    alpha", "method.py:plain_count\n    keep_shar"))
+    with pytest.raises(StudyError, match=r"line 11: methods\[1\].keep_share: .*at most 1"):
+        load(("i2s\n    alpha: [0.05, 0.1]", "method.py:plain_count\n    keep_share: 2"))
+
+
 def test_a_model_that_raises_stops_the_study_only_if_all_do(load):
     assert len(load((BRIDGE, "model.py:reservoir\n    broken: [true, false]")).models) == 2
     with pytest.raises(StudyError, match="RuntimeError: boom"):
         load((BRIDGE, "model.py:reservoir\n    broken: true"))
+
+
+def test_a_file_copied_from_a_web_page(load):
+    assert len(load((" ", "\xa0")).cells) == 12
 
 
 def test_a_legacy_code_page_is_refused(load):
@@ -159,6 +179,7 @@ def test_a_legacy_code_page_is_refused(load):
         ("seed: 3", "seed: \a", r"line 2: special characters"),
         ("seed: 3", "? [a]\n: 3", r"line 2: a key must be a name"),
         ("seed: 3", "seed: !!python/name:os.getcwd", r"line 2: .*constructor"),
+        ("[50, 80]", "'1e4'", r"line 4: n: .*without quotes"),
         ("[50, 80]", "1e13", r"line 4: n: must be a whole number from 1 to 1e12"),
         ("[0.05, 0.1]", "9" * 400, r"line 10: .*too large"),
         ("name: i2s", "name: absent.py:mine", r"line 10: methods\[1\].name: .*absent.py"),
@@ -207,6 +228,7 @@ PAST_LIMITS = {
     "text": (bomb("x" * 10_000, "[{}]"), "aliases expand the file"),
     "brackets": ("[" * 100_000, "nested past the limit of 32"),
     "dashes": ("- " * 40 + "1", "nested past the limit of 32"),
+    "values": ("a: [" + "1," * 200_000 + "]", "more than 100,000 values"),
     "bytes": ("#" * 2_000_001, "over the limit of 2,000,000 bytes"),
 }
 

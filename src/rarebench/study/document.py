@@ -1,6 +1,7 @@
 """Reads a YAML file, and says on which line and at which key something in it is wrong."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,6 +16,11 @@ from rarebench.study.spelling import SameKey, fold, respelt
 MAX_BYTES = 2_000_000
 MAX_VALUES = 100_000
 MAX_DEPTH = 32
+TOO_MANY = f"holds more than {MAX_VALUES:,} values, which is the limit"
+# Its group matches about once for each value. The rest passes over comments and quoted text.
+VALUE = re.compile(r"""#.*|"[^"\n]*"|'[^'\n]*'|(,|^ *(?:- |\w+: ))""", re.MULTILINE)
+# Where text copied from a web page has no-break spaces, and YAML needs plain ones.
+SPACING = re.compile(r""""[^"\n]*"|'[^'\n]*'|((?:^|[:,-])[ \xa0]+)""", re.MULTILINE)
 
 Key = tuple[str | int, ...]
 
@@ -68,6 +74,9 @@ def read_text(path: Path) -> str:
 
 
 def _parse(path: Path, text: str) -> Document:
+    if sum(map(bool, VALUE.findall(text))) > MAX_VALUES:  # the parser would take seconds to say so
+        raise StudyError(f"{path} {TOO_MANY}")
+    text = SPACING.sub(lambda found: found[0].replace("\xa0", " ") if found[1] else found[0], text)
     # YAML 1.2, in which 1e-3 is a number and "no" is a word.
     yaml = YAML(typ="safe", pure=True)
     yaml.Composer = _BoundedComposer
@@ -133,7 +142,7 @@ def _walk(node: Node | None, key: Key) -> Iterator[tuple[Key, Node, Node]]:
 
 def _check_bounds(where: Any, values: int, depth: int) -> None:
     if values > MAX_VALUES:
-        raise _fault(where, f"the file holds more than {MAX_VALUES:,} values, which is the limit")
+        raise _fault(where, f"the file {TOO_MANY}")
     if depth > MAX_DEPTH:
         problem = f"this is nested past the limit of {MAX_DEPTH} deep, or an alias refers to itself"
         raise _fault(where, problem)

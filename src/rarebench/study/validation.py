@@ -32,12 +32,14 @@ from rarebench.study.sampling import most_telling_first
 
 MAX_CELLS = 100_000
 MAX_RUNS = 10**8
-SECONDS = 5.0  # for trying methods on models, which compiles them
+# Methods are tried on models, which compiles them, until the check has taken this long.
+SECONDS, LEAST_SECONDS = 7.0, 2.0
 
 Entries = dict[Key, dict[str, Any]]
 
 
 def checked_study(path: Path, schema: Path) -> Study:
+    start = time.monotonic()
     document = read_document(path)
     check_schema(document, schema)
     _check_size(document)
@@ -56,7 +58,7 @@ def checked_study(path: Path, schema: Path) -> Study:
         raise document.error(["methods"], problem)
     if need := unmet_need(study):
         raise document.error(["paper"], need)
-    _try_pairs(document, study, methods)
+    _try_pairs(document, study, methods, max(start + SECONDS, time.monotonic() + LEAST_SECONDS))
     return study
 
 
@@ -78,7 +80,9 @@ def check_schema(document: Document, schema: Path) -> None:
     if error.validator == "enum":
         raise document.error(key, f"unknown name {value!r}; {checks.suggest(value, rule['enum'])}")
     found = "empty" if value in (None, [], "") else f"{value!r:.60}"
-    raise document.error(key, f"must be {rule['description']}, but is {found}")
+    quoted = isinstance(value, str) and re.fullmatch(r"[\d.]+(e[+-]?\d+)?", value)
+    hint = "; write it without quotes" if quoted else ""
+    raise document.error(key, f"must be {rule['description']}, but is {found}{hint}")
 
 
 def _check_size(document: Document) -> None:
@@ -123,12 +127,12 @@ def _check_methods(document: Document, methods: Entries) -> None:
                 raise document.error([*key, "entrances"], problem)
 
 
-def _try_pairs(document: Document, study: Study, methods: Entries) -> None:
-    """Compiles methods with models for as long as there is time. The rest fail in their cells.
+def _try_pairs(document: Document, study: Study, methods: Entries, deadline: float) -> None:
+    """Compiles methods with models until the deadline. The rest fail in their cells.
 
     So does a model whose own code raises, unless that leaves nothing to run.
     """
-    folder, deadline = study.path.parent, time.monotonic() + SECONDS
+    folder = study.path.parent
     raised, passed = None, False
     for model, method in most_telling_first(study.cells):
         try:

@@ -1,5 +1,6 @@
 """The ranks, and how sure they are."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -29,11 +30,14 @@ def rank(table: pd.DataFrame, runs: xr.Dataset, seed: int) -> pd.DataFrame:
         works = {f"work{end}": table[f"work_{unit}{end}"] for end in ("", "_low", "_high")}
         efforts, found = runs[unit].values, np.full((len(table), len(FIELDS)), np.nan)
         for cells in _batches(contests[works["work"].notna()]):
-            flat = cells.ravel()
-            draws = work.draws(table.iloc[flat], logs[flat], efforts[flat], seed)
-            found[cells] = _compare(
-                works["work"].to_numpy()[cells], draws.reshape(*cells.shape, -1)
+            draws = np.concatenate(
+                [
+                    work.draws(table.iloc[some], logs[some], efforts[some], seed)
+                    for some in np.array_split(cells.ravel(), math.ceil(cells.size / AT_ONCE))
+                ]
             )
+            values = works["work"].to_numpy()[cells]
+            found[cells] = _compare(values, draws.reshape(*cells.shape, -1))
         places = dict(pd.DataFrame(found, table.index, FIELDS).items())
         tied = (places["ratio_low"] <= 1).astype(object).where(places["ratio"].notna())
         rest = {"basis": table.work_basis, "contest": contests}
