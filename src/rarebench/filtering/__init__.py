@@ -1,0 +1,1 @@
+"""Conditions a model on measurements, and gives the risk from then on."""

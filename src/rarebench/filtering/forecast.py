@@ -1,0 +1,122 @@
+"""A rough forecast for each particle, from its path without noise. It only guides the selection."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rarebench.engine.compiled import Compiled
+from rarebench.engine.compiler.expression import Expr, cast
+from rarebench.engine.dynamics import State
+from rarebench.engine.particles import Particles
+from rarebench.engine.process import Process
+from rarebench.engine.run import Run
+from rarebench.engine.streams import Stream
+from rarebench.filtering.motion import Motion
+from rarebench.models.kinds import Simulator
+
+SCOUTS = 256
+GROWTH = 1.6  # from one window of the time ahead to the next
+TELLING = 0.05  # a window in which the scouts' margins differ by less tells no particles apart
+
+
+class _NoNoise:
+    def normal(self) -> Expr:
+        return cast(0.0)
+
+    def uniform(self) -> Expr:
+        return cast(0.5)
+
+
+class _Calm(Compiled):
+    def move(self, x: State, t: Expr, stream: Stream) -> tuple[State, Sequence[Any]]:
+        return self.dynamics.move(x, t, _NoNoise()), ()
+
+
+class Forecast:
+    """A model can fail on a calm path where no noisy one goes, and then there is no forecast."""
+
+    def __init__(self, motion: Motion) -> None:
+        self._motion, model = motion, motion.model
+        self._calm: Process | None = None
+        if not isinstance(model, Simulator):
+            monitor = "final" if model.monitor == "final" else "discrete"
+            try:
+                self._calm = _Calm(replace(model, monitor=monitor))
+            except ValueError:
+                self._calm = None
+
+    def calmly(self, run: Run, particles: Particles, until: int) -> Particles:
+        """Where the particles would be at a later step."""
+        if self._calm is None:
+            return particles
+        try:
+            run.advance(self._calm, later := _bare(particles), until=until)
+        except ValueError:
+            return particles
+        return later
+
+    def margins(self, run: Run, particles: Particles, clock: int) -> np.ndarray | None:
+        """The calm score less the threshold, in standard deviations of the noisy score, at the
+        time ahead when that is highest. So Φ(margin) is a guess at the particle's risk."""
+        if self._calm is None or not self._calm.steps:
+            return None
+        try:
+            return self._margins(run, self._calm, particles, self._windows(clock))
+        except ValueError:
+            return None
+
+    def _margins(
+        self, run: Run, calm: Process, particles: Particles, windows: list[int]
+    ) -> np.ndarray:
+        motion, threshold = self._motion, self._motion.model.threshold
+        modes, chosen = motion.mode_of(particles), run.rng.integers(len(particles), size=SCOUTS)
+        expected = self._peaks(run, calm, particles[chosen], windows)
+        noisy = self._peaks(run, motion.process, particles[chosen], windows)
+        spreads = _spreads(noisy, expected, modes[chosen], motion.modes or 1)
+
+        # Once calm paths have forgotten where they began, the scouts speak for all.
+        scouted = np.maximum((expected - threshold) / spreads[:, modes[chosen]], -1e9)
+        telling = np.flatnonzero(np.ptp(scouted, axis=1) > TELLING)
+        needed = telling[-1] + 1 if len(telling) else 1
+        peaks = self._peaks(run, calm, particles, windows[:needed])
+        margins = ((peaks - threshold) / spreads[:needed, modes]).max(axis=0)
+        return np.maximum(margins, scouted[needed:].max(initial=-1e9))
+
+    def _windows(self, clock: int) -> list[int]:
+        """The steps at which they end."""
+        left = self._motion.last - clock
+        count = 1 if self._motion.model.monitor == "final" else 1 + int(math.log(left, GROWTH))
+        return sorted({clock + math.ceil(left / GROWTH**k) for k in range(count)})
+
+    def _peaks(
+        self, run: Run, process: Process, particles: Particles, windows: list[int]
+    ) -> np.ndarray:
+        """Each particle's highest score that counts in each window, or −∞ once it has ended."""
+        paths, peaks = _bare(particles), np.empty((len(windows), len(particles)))
+        keys = run.new_keys(len(paths)) if process is self._calm else None
+        for row, until in zip(peaks, windows, strict=True):
+            paths.peak[:] = -math.inf
+            run.advance(process, paths, until=until, keys=keys)
+            row[:] = np.minimum(paths.peak, process.model.threshold)
+        if process.model.monitor == "final":
+            peaks[0] = np.where(paths.clock == until, process.score_of(paths), -math.inf)
+        return peaks
+
+
+def _bare(particles: Particles) -> Particles:
+    """A copy without tallies."""
+    width = particles.table.shape[1] - particles.tallies.shape[1]
+    return replace(particles, table=particles.table[:, :width].copy())
+
+
+def _spreads(noisy: np.ndarray, calm: np.ndarray, modes: np.ndarray, count: int) -> np.ndarray:
+    """The root mean square of what noise adds, by window and mode. Few scouts count for little."""
+    known = np.isfinite(noisy) & np.isfinite(calm)
+    squares = np.square(np.subtract(noisy, calm, where=known, out=np.zeros_like(calm)))
+    overall = squares.sum(axis=1, keepdims=True) / np.maximum(known.sum(axis=1, keepdims=True), 1)
+    members = modes[:, None] == np.arange(count)
+    variances = (squares @ members + overall) / (known.astype(float) @ members + 1)
+    return np.sqrt(np.maximum(variances, 1e-12 * variances.max()) + 1e-200)
