@@ -50,7 +50,9 @@ class Linear:
         return np.array(
             [
                 risk(mean, covariance, self.steps - round(time / self.tick))
-                for time, (mean, covariance, _) in zip(times, self.kalman(times, values), strict=True)
+                for time, (mean, covariance, _) in zip(
+                    times, self.kalman(times, values), strict=True
+                )
             ]
         )
 

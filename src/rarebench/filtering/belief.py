@@ -93,7 +93,9 @@ def _effective(cloud: Cloud) -> float:
     return effective_size(cloud.log_weights) if len(cloud) else 0
 
 
-def _refuse_impossible(prior: Cloud, cloud: Cloud, row: Row, motion: Motion, sensor: Sensor) -> None:
+def _refuse_impossible(
+    prior: Cloud, cloud: Cloud, row: Row, motion: Motion, sensor: Sensor
+) -> None:
     time = f"{row.clock * motion.process.tick:.10g}"
     if not len(prior):
         raise ValueError(

@@ -103,7 +103,8 @@ class Filter:
         default, the first column and all others. `decimal` is "." or ",", if the file leaves doubt.
         """
         table = read_measurements(path, time, columns, decimal, self._size)
-        return self._take(table.times, table.values, risk, table.labels.__getitem__)
+        results = self._take(table.times, table.values, risk, table.labels.__getitem__)
+        return results.assign_attrs(file=str(path), columns=", ".join(table.columns))
 
     @property
     def history(self) -> xr.Dataset:

@@ -77,7 +77,11 @@ class Steering:
 
         chances = aims.bulk * weights + aims.margin * towards_event
         if aims.risk:
-            guess = towards_event if margins is None else _by_risk(margins, weights, groups, towards_event)
+            guess = (
+                towards_event
+                if margins is None
+                else _by_risk(margins, weights, groups, towards_event)
+            )
             chances += aims.risk * guess
         if scores is not None:
             chances += aims.score * _ladder(scores, weights, groups, rarest)[0]
