@@ -9,7 +9,7 @@ import numpy as np
 
 from rarebench.engine.compiled import Compiled
 from rarebench.engine.compiler.expression import Expr, cast
-from rarebench.engine.dynamics import State
+from rarebench.engine.dynamics import State, SwitchingSteps
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Process
 from rarebench.engine.run import Run
@@ -32,7 +32,10 @@ class _NoNoise:
 
 class _Calm(Compiled):
     def move(self, x: State, t: Expr, stream: Stream) -> tuple[State, Sequence[Any]]:
-        return self.dynamics.move(x, t, _NoNoise()), ()
+        silence: Any = _NoNoise()
+        if isinstance(self.dynamics, SwitchingSteps):
+            return (*self.dynamics.drifted(x, t, silence), x[-1]), ()
+        return self.dynamics.move(x, t, silence), ()
 
 
 class Forecast:
@@ -95,8 +98,9 @@ class Forecast:
         self, run: Run, process: Process, particles: Particles, windows: list[int]
     ) -> np.ndarray:
         """Each particle's highest score that counts in each window, or −∞ once it has ended."""
-        paths, peaks = _bare(particles), np.empty((len(windows), len(particles)))
-        keys = run.new_keys(len(paths)) if process is self._calm else None
+        is_calm, peaks = process is self._calm, np.empty((len(windows), len(particles)))
+        paths = _bare(particles) if is_calm else particles.copy()
+        keys = run.new_keys(len(paths)) if is_calm else None  # unused, so they can be repeated
         for row, until in zip(peaks, windows, strict=True):
             paths.peak[:] = -math.inf
             run.advance(process, paths, until=until, keys=keys)

@@ -9,7 +9,7 @@ import numpy as np
 from rarebench.engine.compiled import Compiled
 from rarebench.engine.compiler.blocks import evaluate
 from rarebench.engine.compiler.kernel import load
-from rarebench.engine.compiler.staging import Staged
+from rarebench.engine.dynamics import staged
 from rarebench.engine.particles import Particles
 from rarebench.engine.simulated import Simulated
 from rarebench.filtering.motion import Motion
@@ -31,28 +31,25 @@ def lifted(
     if isinstance(process, Simulated):
         return _in_python(process, name, function)
     assert isinstance(process, Compiled)
-    d = motion.dimension
+    model, (point, start, *mode) = motion.model, process.example
 
-    def arguments(row: list[Any]) -> tuple[Any, ...]:
-        """A row holds y, the coordinates, any mode, and the time."""
-        y, x, mode = row[:leading], row[leading : leading + d], row[leading + d : -1]
-        return *[tuple(y)] * bool(y), tuple(x), row[-1], *mode
+    def parts(row: list[Any]) -> tuple[Any, ...]:
+        return *[tuple(row[:leading])] * bool(leading), tuple(row[leading:-1]), row[-1]
 
     def plain(row: list[float]) -> tuple[Any, ...]:
-        whole = map(int, row[leading + d : -1])
-        return arguments([*row[: leading + d], *whole, type(process.example[1])(row[-1])])
+        *y, state, t = parts(row)
+        return *y, *model._unpacked(state, type(start)(t))
 
-    example = [1.0] * leading + [*process.example[0], 0]
-    fits = (lambda shape: len(shape) < 2 and 0 not in shape) if several else (lambda s: s == ())
-    expected = "a number or a tuple of numbers" if several else "one number"
-    staged = Staged(name, function, plain(example), fits, expected)
-    outputs = np.ravel(np.array(staged(*arguments([*map(load, range(len(example)))])), object))
+    example = [1.0] * leading + [*point, *mode, 0]
+    shape = (lambda s: len(s) < 2 and 0 not in s, "a number or a tuple of them") if several else ()
+    compiled = staged(model, name, function, plain(example), *shape)
+    outputs = np.array(compiled(*parts([*map(load, range(len(example)))])), object).ravel()
     calls = itertools.count(1)
 
     def in_lanes(particles: Particles, y: np.ndarray = NOTHING) -> np.ndarray:
         rows = np.c_[np.broadcast_to(y, (len(particles), leading)), particles.state, particles.time]
         if next(calls).bit_count() == 1 or np.isnan(y).any():
-            staged.verify([plain(row) for row in rows[:4].tolist()])
+            compiled.verify([plain(row) for row in rows[:4].tolist()])
         return evaluate(outputs.tolist(), rows)
 
     return in_lanes

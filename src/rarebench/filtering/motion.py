@@ -5,12 +5,15 @@ import math
 import numpy as np
 from scipy import special
 
-from rarebench.engine.particles import ENDED, FATE, RUNNING, Particles
-from rarebench.engine.processes import stepping_process
+from rarebench.engine.particles import Particles
 from rarebench.engine.run import Run
-from rarebench.engine.starts import TiltedStart
+from rarebench.engine.simulated import Simulated
+from rarebench.engine.starts import TiltedStart, even_modes
+from rarebench.filtering.boosting import Boosted
 from rarebench.filtering.cloud import Cloud
 from rarebench.models.kinds import Model, Simulator
+from rarebench.models.start import Start, draw_start
+from rarebench.models.switching import SwitchingDiffusion
 
 WIDTHS = np.array([1.0, 1.5, 3.0])  # of the normals behind a random start, in equal parts
 
@@ -18,26 +21,29 @@ WIDTHS = np.array([1.0, 1.5, 3.0])  # of the normals behind a random start, in e
 class Motion:
     def __init__(self, model: Model) -> None:
         self.model = model
-        self.process = stepping_process(model)
-        self.modes, self.dimension = 0, model.dimension
-        self.arguments = model._arguments
+        self.process = Simulated(model) if isinstance(model, Simulator) else Boosted(model)
+        self.modes = model._modes if isinstance(model, SwitchingDiffusion) else 0
+        self.dimension = model.dimension - bool(self.modes)
         self.last = self.process.steps or model.max_steps
 
     def start(self, run: Run, n: int) -> Cloud:
-        particles, log_weights = self.process.start(n, run.rng), np.zeros(n)
-        if isinstance(self.model.start, tuple):
-            points, log_weights = _widened(self.model.start, n, run.rng)
-            particles.state[:, : points.shape[1]] = points
-            met = self.process.score_of(particles) >= self.model.threshold
-            met &= self.model.monitor != "final"
-            particles.peak[:] = np.where(met, math.inf, -math.inf)
-            particles.table[:, FATE] = np.where(met, ENDED, RUNNING)
-        return Cloud.of(particles, log_weights)
+        model = self.model
+        if not isinstance(self.process, Boosted):
+            return Cloud.of(self.process.start(n, run.rng), np.zeros(n))
+        states, log_weights = _widened(model.start, n, run.rng)
+        if isinstance(model, SwitchingDiffusion):
+            modes, log_ratios = even_modes(model._start_law, n, run.rng)
+            states, log_weights = np.c_[states, modes], log_weights + log_ratios
+        return Cloud.of(self.process.placed(states), log_weights)
 
-    def advance(self, run: Run, cloud: Cloud, until: float) -> Cloud:
+    def advance(self, run: Run, cloud: Cloud, until: float, wildness: float = 0) -> Cloud:
         """Moves the cloud's own particles, so it is for a cloud that nothing else holds."""
-        run.advance(self.process, cloud.particles, until=until)
-        return cloud
+        if not isinstance(self.process, Boosted):
+            run.advance(self.process, cloud.particles, until=until)
+            return cloud
+        cloud.particles.tallies[:] = 0
+        run.advance(self.process.boosted(wildness), cloud.particles, until=until)
+        return cloud.times(cloud.particles.tallies[:, 0])
 
     def present(self, particles: Particles, clock: int) -> np.ndarray:
         """Which particles are there to be measured. The horizon alone takes none away."""
@@ -55,8 +61,10 @@ class Motion:
         return particles.state[:, : self.dimension]
 
 
-def _widened(start: tuple, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _widened(start: Start, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """Points and their log weights. Where later noise is slight, only the start can fill a tail."""
+    if isinstance(start, np.ndarray):
+        return draw_start(start, n, rng), np.zeros(n)
     widths = rng.choice(WIDTHS, (n, 1))
     points, _, z = TiltedStart(start, np.zeros(1), widths).draw(n, rng, plain=0)
     squares = np.square(z).sum(axis=1, keepdims=True)

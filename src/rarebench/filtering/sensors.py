@@ -80,7 +80,7 @@ class _Given:
     size: int | None = None
 
     def __init__(self, motion: Motion, log_likelihood: Function) -> None:
-        checks.function("log_likelihood", log_likelihood, f"y, {motion.arguments}")
+        checks.function("log_likelihood", log_likelihood, f"y, {motion.model._arguments}")
         self._for_size = functools.cache(
             lambda size: lifted(motion, "log_likelihood", log_likelihood, leading=size)
         )
@@ -95,7 +95,7 @@ class _Given:
 def _quantities(motion: Motion, observe: Any) -> tuple[Callable[[Particles], np.ndarray], int]:
     """The function that gives a column for each measured quantity, and their number."""
     if callable(observe):
-        checks.function("observe", observe, motion.arguments)
+        checks.function("observe", observe, motion.model._arguments)
         predict = lifted(motion, "observe", observe, several=True)
         example = motion.process.start(1, np.random.default_rng(0))
         return predict, predict(example).shape[1]

@@ -17,7 +17,7 @@ from rarebench.filtering.numerals import MARKS, MISSING, marks_that_fit, parsed
 
 SEPARATORS = "\t;|, "  # a comma may be a decimal mark and a space mere padding, so they come last
 WORKBOOKS = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-TIME = re.compile(r"(t|time)( ?[(\[].*)?", re.IGNORECASE)
+TIME = re.compile(r"#? ?(t|time)( ?[(\[].*)?", re.IGNORECASE)
 
 
 class Table(NamedTuple):
@@ -107,6 +107,7 @@ def _split(text: str) -> tuple[str, list[Line]]:
 
 
 def _lines(text: str, separator: str) -> list[Line]:
+    text = re.sub(r"(?m)^# +", "#", text)  # as NumPy marks a header
     reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
     lines, number = [], 1
     try:

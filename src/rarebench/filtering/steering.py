@@ -21,6 +21,7 @@ from rarebench.filtering.motion import Motion
 
 Height = Callable[[Particles], np.ndarray]
 RAREST_SURPRISE = 1e-12  # the least mass kept in view in directions that do not lead to the event
+WILD = 0.15  # about the fraction of the particles that get a wild draw between two selections
 UNEVEN, EVEN = 0.5, 0.6  # select more often, or less, as the fraction that it keeps passes these
 
 
@@ -57,7 +58,8 @@ class Steering:
         self.gap = max(1, min(self.gap, (self.motion.last - clock) / 4))
         self._coasted = clock + round(self.gap) <= end
         until = min(clock + round(self.gap), end)
-        return self.motion.advance(run, cloud.selected(chances, order, n, run.rng), until), until
+        cloud = cloud.selected(chances, order, n, run.rng)
+        return self.motion.advance(run, cloud, until, WILD / (until - clock)), until
 
     def _chances(self, run: Run, cloud: Cloud, clock: int) -> tuple[np.ndarray, np.ndarray]:
         """Each particle's chance to be drawn, and an order in which alike ones are neighbours."""
