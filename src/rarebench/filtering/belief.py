@@ -18,7 +18,8 @@ from rarebench.filtering.steering import Aims, Steering
 USUAL = Aims(bulk=0.45, margin=0.3, distance=0.25)
 SURPRISED = Aims(bulk=0.2, margin=0.15, distance=0.15, fit=0.5)
 RAREST = 1e-20
-EFFORTS = 2, 16  # times n, in the further attempts at a measurement that few particles fit
+# If under this fraction of n fits a measurement, the step is taken again with so many times n.
+EFFORTS = {0.025: 2, 0.01: 16}
 ENOUGH = 5 * ISLANDS  # effective particles
 # An island's weight is its likelihood of the measurements. Over a long series those drift apart
 # until one island is left, so each measurement counts for this much less than the next.
@@ -62,8 +63,8 @@ def updated(
     steering = steer(USUAL, RAREST)
     steering.gap = belief.gap
     prior, cloud = attempt(n, steering, math.inf)
-    for effort in EFFORTS:
-        if _effective(cloud) >= n / 40:
+    for least, effort in EFFORTS.items():
+        if _effective(cloud) >= max(least * n, 2 * ENOUGH):
             break
         closer = steer(SURPRISED, RAREST)
         closer.gap, closer.fit = belief.gap, fit if len(row.y) else None

@@ -23,6 +23,7 @@ from rarebench.engine.switches import Switches, picked
 
 REACH = 7.5  # a wild normal is spread evenly up to here, which leaves a tail of 3e-14
 DEPTH = 30  # a wild uniform is spread evenly in the log of its distance from 0 or 1, down to e^−30
+INDIRECT = 0.1  # the relative chance of a wild switch to a mode that takes several in one step
 
 
 class _WildDraws:
@@ -46,9 +47,9 @@ class _WildDraws:
         return u
 
     def mode(self, switches: Switches, x: State, t: Expr, chance: Expr) -> Expr:
-        """A wild switch goes to any of the modes that are directly open, with equal chances."""
+        """A wild switch goes to any mode that is open, however low its rate."""
         own, mode = switches.chances(x, t)[0], x[-1]
-        links = (by_mode(column, mode) for column in switches.links.T.astype(float))
+        links = (by_mode(column, mode) for column in np.where(switches.links.T, 1, INDIRECT))
         is_open = [select(c > 0, link, 0) for c, link in zip(own, links, strict=True)]
         count = cast(total(is_open))
         tame, each = select(count > 0, 1 - chance, 1), select(count > 0, chance / count, 0)

@@ -70,7 +70,7 @@ class Filter:
         self._threads = usual_threads if threads is None else checks.whole("threads", threads)
 
         self._motion = motion = Motion(model)
-        memory.require(memory.of_particles(2 * EFFORTS[-1] * self._n, model), f"n = {n}", "lower n")
+        memory.require(memory.of_particles(2 * max(EFFORTS.values()) * self._n, model), f"n = {n}", "lower n")
         self._sensor = sensor_of(motion, observe, sigma, log_likelihood)
         height = None
         if importance is not None:

@@ -20,7 +20,7 @@ from rarebench.filtering.forecast import Forecast
 from rarebench.filtering.motion import Motion
 
 Height = Callable[[Particles], np.ndarray]
-RAREST_SURPRISE = 1e-12  # the least mass kept in view in directions that do not lead to the event
+SURPRISE = 1e-12  # the least part of a mode kept in view, in directions that lead to no event
 WILD = 0.15  # about the fraction of the particles that get a wild draw between two selections
 UNEVEN, EVEN = 0.5, 0.6  # select more often, or less, as the fraction that it keeps passes these
 
@@ -89,24 +89,25 @@ class Steering:
             chances += aims.score * _ladder(scores, weights, groups, rarest)[0]
         if aims.distance:
             distances = _distances(self.motion.coordinates(particles), weights)
-            chances += aims.distance * _ladder(distances, weights, groups, RAREST_SURPRISE)[0]
+            chances += aims.distance * _ladder(distances, weights, groups, rarest, SURPRISE)[0]
         if self.fit:
             chances += aims.fit * _ladder(self.fit(particles), weights, groups, rarest)[0]
         return chances / chances.sum(), order
 
 
 def _ladder(
-    heights: np.ndarray, weights: np.ndarray, groups: list[np.ndarray], rarest: float
+    heights: np.ndarray, weights: np.ndarray, groups: list[np.ndarray], rarest: float, part: float = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """In each mode, each factor of e in the mass that is at least as high gets the same share,
-    down to a mass of `rarest`. Also gives the particles' order, by mode and from the top."""
+    down to `rarest` plus that `part` of the mode. Also gives the particles' order, from the top."""
     chances, orders = np.empty(len(weights)), []
     for members in groups:
         order = members[np.argsort(-heights[members])]
         ranked, own = heights[order], weights[order]
         last_of_tie = np.append(ranked[1:] != ranked[:-1], True)
         above = np.where(last_of_tie, np.cumsum(own), math.inf)
-        chances[order] = own / (np.minimum.accumulate(above[::-1])[::-1] + rarest)
+        above = np.minimum.accumulate(above[::-1])[::-1]
+        chances[order] = own / (above + rarest + part * above[-1])
         orders.append(order)
     return chances / chances.sum(), np.concatenate(orders)
 
