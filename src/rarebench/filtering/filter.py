@@ -173,7 +173,7 @@ def _report(belief: Belief, risk: Risk, motion: Motion) -> Report:
     assert belief.cloud is not None
     particles, log_weights = belief.cloud.particles, belief.cloud.log_weights
     weights, points = shares(log_weights), motion.coordinates(particles)
-    mean = weights @ points
+    mean = points[0] + weights @ (points - points[0])  # exact where all particles agree
     logs = {"risk": risk.log_estimate, "ci_low": risk.log_low, "ci_high": risk.log_high}
     modes = np.bincount(motion.mode_of(particles), weights, motion.modes)
     return {

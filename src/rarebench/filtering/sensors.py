@@ -64,7 +64,7 @@ class _Gaussian:
         surprise = abs(mean) / np.sqrt(1 + weights @ np.square(residuals - mean))
         if surprise.max() > FAR:
             j = np.flatnonzero(~np.isnan(y))[surprise.argmax()]
-            expected = y[j] + mean[surprise.argmax()] * self._sigma[j]
+            expected = round(y[j] / self._sigma[j] + mean[surprise.argmax()], 2) * self._sigma[j]
             return f"{y[j]:.6g} is {surprise.max():.3g} standard deviations from the expected {expected:.6g}"
         # A sharp measurement also falls between the particles, but then few are equally near.
         if effective_size(-squares / 2) > max(len(prior) / 1000, 100):
