@@ -31,13 +31,17 @@ def plant(failure=1e-7, threshold=3.0, **changes):
 
 
 def forward(model, failure, times, values, sigma):
-    """The modes' probabilities, the mean, the log likelihood and the risk after each measurement."""
+    """The law of the mode, the mean, the log likelihood and the risk after each measurement."""
     width = 0.02
     x = np.arange(model.threshold - width / 2, -6, -width)
     means = [x + (load - x) * DT for load in LOAD]
     spreads = np.multiply(SIGMA, DT**0.5)
-    moves = np.array([stats.norm.pdf(x, m[:, None], s) * width for m, s in zip(means, spreads, strict=True)])
-    at_once = np.array([stats.norm.sf(model.threshold, m, s) for m, s in zip(means, spreads, strict=True)])
+    moves = np.array(
+        [stats.norm.pdf(x, m[:, None], s) * width for m, s in zip(means, spreads, strict=True)]
+    )
+    at_once = np.array(
+        [stats.norm.sf(model.threshold, m, s) for m, s in zip(means, spreads, strict=True)]
+    )
     switches, steps = linalg.expm(generator(failure) * DT), round(model.horizon / DT)
 
     chances = [np.zeros_like(at_once)]  # of the event within each number of steps
@@ -45,7 +49,10 @@ def forward(model, failure, times, values, sigma):
         chances.append(at_once + np.einsum("mij,mj->mi", moves, switches @ chances[-1]))
 
     start = np.array(model.start_mode) if np.ndim(model.start_mode) else np.eye(3)[model.start_mode]
-    first = [p * stats.norm.pdf(x, load * DT, s) * width for p, load, s in zip(start, LOAD, spreads, strict=True)]
+    first = [
+        p * stats.norm.pdf(x, load * DT, s) * width
+        for p, load, s in zip(start, LOAD, spreads, strict=True)
+    ]
     law, clock, log_likelihood = switches.T @ first, 1, 0.0
     for time, y in zip(times, values, strict=True):
         while clock < round(time / DT):
@@ -53,4 +60,9 @@ def forward(model, failure, times, values, sigma):
         law = law * stats.norm.pdf(y, x, sigma)
         log_likelihood += np.log(law.sum())
         law /= law.sum()
-        yield law.sum(axis=1), law.sum(axis=0) @ x, log_likelihood, (law * chances[steps - clock]).sum()
+        yield (
+            law.sum(axis=1),
+            law.sum(axis=0) @ x,
+            log_likelihood,
+            (law * chances[steps - clock]).sum(),
+        )

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from rarebench.blackbox.program import Program
     from rarebench.critical import trajectories
     from rarebench.estimation import estimate
+    from rarebench.filtering.filter import Filter
     from rarebench.lifetime import mean_time_to_failure
     from rarebench.models.kinds import Chain, Diffusion, Simulator
     from rarebench.models.static import Static
@@ -21,6 +22,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Chain",
     "Diffusion",
+    "Filter",
     "Program",
     "Simulator",
     "Static",
@@ -40,6 +42,7 @@ __all__ = [
 _HOMES = {
     "Chain": "models.kinds",
     "Diffusion": "models.kinds",
+    "Filter": "filtering.filter",
     "Program": "blackbox.program",
     "Simulator": "models.kinds",
     "Static": "models.static",

@@ -105,7 +105,9 @@ def test_a_faulty_file_is_named_with_its_cause(read, content, options, message):
 
 @seeded
 @given(
-    st.lists(st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 2), min_size=1, max_size=4),
+    st.lists(
+        st.tuples(*[st.floats(allow_nan=False, allow_infinity=False)] * 2), min_size=1, max_size=4
+    ),
     st.sampled_from([",.", ";.", ";,", "\t.", "\t,"]),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
 )

@@ -48,7 +48,7 @@ def updated(
     lost = log_masses == -math.inf
     log_masses[lost] = 0
 
-    def attempt(size: int, steering: Steering, longest: float) -> tuple[Cloud, Cloud]:
+    def attempt(size: int, steering: Steering, longest: int) -> tuple[Cloud, Cloud]:
         cloud = motion.start(run, size) if belief.cloud is None else belief.cloud
         cloud, clock = cloud.times((MEMORY - 1) * log_masses[cloud.islands]), belief.clock
         while clock < row.clock and len(cloud := cloud.where(cloud.particles.running)):
@@ -62,7 +62,7 @@ def updated(
 
     steering = steer(USUAL, RAREST)
     steering.gap = belief.gap
-    prior, cloud = attempt(n, steering, math.inf)
+    prior, cloud = attempt(n, steering, motion.last)
     for least, effort in EFFORTS.items():
         if _effective(cloud) >= max(least * n, 2 * ENOUGH):
             break

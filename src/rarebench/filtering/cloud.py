@@ -18,21 +18,19 @@ class Cloud:
     particles: Particles
     log_weights: np.ndarray
     islands: np.ndarray
-    ancestors: np.ndarray
 
     @classmethod
     def of(cls, particles: Particles, log_weights: np.ndarray) -> Self:
         """Deals independent particles out, so that each island's weights add up to about 1."""
         n = len(particles)
         islands = (np.arange(n) % ISLANDS).astype(np.int8)
-        return cls(particles, log_weights - math.log(n / ISLANDS), islands, np.arange(n))
+        return cls(particles, log_weights - math.log(n / ISLANDS), islands)
 
     def __len__(self) -> int:
         return len(self.log_weights)
 
     def __getitem__(self, indices: np.ndarray) -> Self:
-        columns = self.particles, self.log_weights, self.islands, self.ancestors
-        return type(self)(*(column[indices] for column in columns))
+        return type(self)(self.particles[indices], self.log_weights[indices], self.islands[indices])
 
     def where(self, kept: np.ndarray) -> Self:
         return self if kept.all() else self[np.flatnonzero(kept)]

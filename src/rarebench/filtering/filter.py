@@ -70,7 +70,9 @@ class Filter:
         self._threads = usual_threads if threads is None else checks.whole("threads", threads)
 
         self._motion = motion = Motion(model)
-        memory.require(memory.of_particles(2 * max(EFFORTS.values()) * self._n, model), f"n = {n}", "lower n")
+        memory.require(
+            memory.of_particles(2 * max(EFFORTS.values()) * self._n, model), f"n = {n}", "lower n"
+        )
         self._sensor = sensor_of(motion, observe, sigma, log_likelihood)
         height = None
         if importance is not None:
@@ -121,7 +123,7 @@ class Filter:
         with single_threaded(), Team(self._threads) as team, bar:
             for row in bar:
                 try:
-                    wanted = row is rows[-1] if risk == "last" else risk
+                    wanted = row is rows[-1] if risk == "last" else bool(risk)
                     belief, report = self._step(belief, row, wanted, team)
                 except ValueError as error:
                     raise ValueError(f"{row.label}: {error}") from error.__cause__

@@ -52,8 +52,9 @@ def _decimal_mark(numerals: list[tuple[str, str]], usual: str | None) -> str:
         return mark  # a cell such as 1.234,5 shows that thousands are grouped
     for place, text in numerals:
         if not all(_PLAIN[candidate].fullmatch(text) for candidate in mark or MARKS):
+            small, large = text.replace(",", "."), re.sub("[.,]", "", text)
             raise ValueError(
-                f"{place}: {text!r} could be {text.replace(',', '.')} or {re.sub('[.,]', '', text)}. "
+                f"{place}: {text!r} could be {small} or {large}. "
                 'Say which is the decimal mark: set decimal to "." or ","'
             )
     return mark or "."

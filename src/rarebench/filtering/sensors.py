@@ -1,4 +1,4 @@
-"""What a measurement says of a particle: Gaussian noise on some quantities, or the user's own law."""
+"""What a measurement says of a particle, under Gaussian noise or the user's own law."""
 
 import functools
 import math
@@ -65,7 +65,8 @@ class _Gaussian:
         if surprise.max() > FAR:
             j = np.flatnonzero(~np.isnan(y))[surprise.argmax()]
             expected = round(y[j] / self._sigma[j] + mean[surprise.argmax()], 2) * self._sigma[j]
-            return f"{y[j]:.6g} is {surprise.max():.3g} standard deviations from the expected {expected:.6g}"
+            gap = f"{surprise.max():.3g} standard deviations"
+            return f"{y[j]:.6g} is {gap} from the expected {expected:.6g}"
         # A sharp measurement also falls between the particles, but then few are equally near.
         if effective_size(-squares / 2) > max(len(prior) / 1000, 100):
             return f"the nearest state that the model can be in is {nearest:.3g} sigma away"

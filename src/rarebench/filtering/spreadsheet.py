@@ -97,11 +97,8 @@ def _split(text: str) -> tuple[str, list[Line]]:
         for separator, lines in splits.items()
     }
     for separator, count in counts.items():
-        if count and (
-            separator in "\t;"
-            and 2 * count >= max(counts.values())
-            or count == max(counts.values())
-        ):
+        # Decimal commas part a line into numbers too, so tabs and semicolons need not be the best.
+        if count >= max(1, *counts.values()) / (2 if separator in "\t;" else 1):
             return separator, splits[separator]
     return ",", _lines(text, ",")
 

@@ -96,7 +96,11 @@ class Steering:
 
 
 def _ladder(
-    heights: np.ndarray, weights: np.ndarray, groups: list[np.ndarray], rarest: float, part: float = 0
+    heights: np.ndarray,
+    weights: np.ndarray,
+    groups: list[np.ndarray],
+    rarest: float,
+    part: float = 0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """In each mode, each factor of e in the mass that is at least as high gets the same share,
     down to `rarest` plus that `part` of the mode. Also gives the particles' order, from the top."""
