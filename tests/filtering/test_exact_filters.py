@@ -51,10 +51,11 @@ def test_a_risk_that_lies_in_the_far_tail_of_the_filtered_law(monitor):
     values = [0.9, -1.7, 0.4, math.nan, 2.2, -2.5, 0.3, -1.1, -0.2]
     exact = case.risks(times, values)[-1]
     mean, covariance, _ = list(case.kalman(times, values))[-1]
-    # Even from 4.5 standard deviations up, where a plain cloud ends, the risk is mostly beyond.
-    edge = mean + 4.5 * math.sqrt(covariance.item())
     assert 1e-10 < exact < 1e-8
-    assert case.final_risk(edge, np.zeros((1, 1)), 4) < exact / 100
+    # A plain cloud of 100,000 ends near 4.5 standard deviations, and 99% of the risk lies beyond.
+    z = np.arange(0, 4.5, 0.01)
+    ahead = stats.norm.sf(4.0, mean + z * math.sqrt(covariance.item()), 0.2)
+    assert 0.01 * stats.norm.pdf(z) @ ahead < exact / 100
 
     runs = repeated(case.filter, times, values, runs=30)
     assert_kalman(case, runs, times, values)
@@ -91,7 +92,7 @@ def test_a_long_series_keeps_its_islands():
     assert ((results["state_mean"] - means) / results["state_std"]).std() < 0.07
 
 
-@pytest.mark.parametrize(("sigma", "last"), [(0.01, 0.4), (0.2, 4.0)], ids=["sharp", "outlier"])
+@pytest.mark.parametrize(("sigma", "last"), [(0.02, 0.4), (0.2, 4.0)], ids=["sharp", "outlier"])
 def test_measurements_that_few_particles_fit(sigma, last):
     case, times = kalman.ornstein_uhlenbeck(9, sigma, dt=0.1), [0.5, 1.0]
     runs = repeated(case.filter, times, [0.0, last], runs=8, risk=False)

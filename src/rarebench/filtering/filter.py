@@ -179,7 +179,7 @@ def _report(belief: Belief, risk: Risk, motion: Motion) -> Report:
     logs = {"risk": risk.log_estimate, "ci_low": risk.log_low, "ci_high": risk.log_high}
     modes = np.bincount(motion.mode_of(particles), weights, motion.modes)
     return {
-        "time": belief.clock * motion.process.tick,
+        "time": float(f"{belief.clock * motion.process.tick:.14g}"),  # 7 × 0.1 is not quite 0.7
         "state_mean": mean,
         "state_std": np.sqrt(weights @ np.square(points - mean)),
         **({"mode_probability": modes} if motion.modes else {}),
