@@ -10,7 +10,8 @@ CORES ?= all
 # Relative paths only, so that the checkout's path may hold spaces.
 RUN := .venv/bin/python -m
 INSTALLED := .venv/.installed
-SNAKEMAKE := $(RUN) snakemake --cores $(CORES) --scheduler greedy --rerun-incomplete --show-failed-logs
+# The workflow has a lock of its own, which a killed run does not leave behind.
+SNAKEMAKE := $(RUN) snakemake --profile workflow/profiles/local --cores $(CORES) --nolock
 STUDIES := $(filter-out config,$(patsubst config/%.yaml,%,$(wildcard config/*.yaml)))
 
 .PHONY: all test lint install $(STUDIES)

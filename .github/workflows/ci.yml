@@ -11,16 +11,15 @@ permissions:
 jobs:
   checks:
     runs-on: ubuntu-latest
-    timeout-minutes: 30
+    timeout-minutes: 60
     strategy:
       fail-fast: false
       matrix:
         python: ["3.11", "3.12", "3.13"]
+    # Debian as root, where .ci/run installs Chromium and SLURM. The tests' SLURM makes namespaces.
+    container:
+      image: python:${{ matrix.python }}-bookworm
+      options: --init --privileged
     steps:
       - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
-        with:
-          python-version: ${{ matrix.python }}
-          cache: pip
-          cache-dependency-path: envs/constraints.txt
       - run: .ci/run

@@ -12,3 +12,7 @@ STUDIES = ROOT / "config"
 PROFILES, SCHEMAS, STARTER = (ROOT / "workflow" / n for n in ("profiles", "schemas", "starter"))
 # How `rarebench run` names its study. Snakemake would read a `--config` value as YAML.
 STUDY_VARIABLE = "RAREBENCH_STUDY"
+
+
+def shipped_studies(folder: Path = STUDIES) -> dict[str, Path]:
+    return {file.stem: file for file in sorted(folder.glob("*.yaml")) if file.stem != "config"}

@@ -1,17 +1,18 @@
 """The real workflow, run by Snakemake in a folder of its own."""
 
-import subprocess
+import re
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from pipeline_support import RAREBENCH, ROOT, command, succeed, write_mixed
 
 import rarebench as rb
 
-ROOT = Path(__file__).parents[2]
+SNAKEMAKE = [sys.executable, "-m", "snakemake", "--cores", "2"]
+IN_CHECKOUT = [*SNAKEMAKE, "--snakefile", ROOT / "Snakefile", "--config"]
 # The tests of the reduced grid share one run of it, so they go to one worker.
 on_smoke = pytest.mark.xdist_group("smoke")
 
@@ -25,8 +26,6 @@ def walk(n, note):
         score=lambda x, t: x[0], threshold=n,
     )
 """
-# Later than the few steps that are taken when a study is checked.
-FAILS_LATE = MODEL.replace("SIGMA * z[0]", "(0 if t < 5000 else SIGMA)").replace("=3", "=6000")
 STUDY = r"""
 name: Étude 1
 seeds: 5
@@ -40,26 +39,10 @@ methods:
 """
 
 
-def snakemake(folder, study, *config, cores=2, targets=()):
-    command = [sys.executable, "-m", "snakemake", *targets, "--snakefile", ROOT / "Snakefile"]
-    command += ["--cores", str(cores), "--config", f"study={study}", *config]
-    done = subprocess.run(
-        command, cwd=folder, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
-    )
-    logs = "".join(log.read_text() for log in folder.glob("results/*/logs/**/*.log"))
-    return done.returncode, done.stdout + logs
-
-
-def succeed(*arguments, **options):
-    code, output = snakemake(*arguments, **options)
-    assert code == 0, output
-    return output
-
-
 @pytest.fixture(scope="module")
 def smoke(tmp_path_factory):
     folder = tmp_path_factory.mktemp("smoke")
-    succeed(folder, ROOT / "config" / "smoke.yaml")
+    succeed(folder, *IN_CHECKOUT, f"study={ROOT / 'config' / 'smoke.yaml'}")
     return folder / "results" / "smoke"
 
 
@@ -120,54 +103,66 @@ def test_the_tables_of_the_paper(smoke):
 
 @on_smoke
 def test_a_second_run_does_nothing(smoke):
-    assert "Nothing to be done" in succeed(smoke.parents[1], "smoke")
+    assert "Nothing to be done" in succeed(smoke.parents[1], *RAREBENCH, "run", "smoke")
 
 
-def test_a_users_study_follows_its_files(tmp_path):
-    folder = tmp_path / "it's $HOME; a {folder}"
+@on_smoke
+def test_a_dry_run_tells_what_forcing_or_damage_would_redo(smoke):
+    def jobs(*options):
+        output = succeed(smoke.parents[1], *RAREBENCH, "run", "smoke", "--dry-run", *options)
+        return set(re.findall(r"^rule (\w+):", output, re.MULTILINE)), output
+
+    assert "To simulate: 960 runs of 24 cells" in jobs("--forceall")[1]
+    report = smoke / "report.html"
+    whole = report.read_bytes()
+    report.write_bytes(whole[:-1])
+    rules, output = jobs()
+    report.write_bytes(whole)
+    assert rules == {"due", "present", "conclude", "all"} and "report.html is damaged" in output
+
+
+def test_odd_names_stay_text(tmp_path):
+    folder = tmp_path / "it's $HOME; a: {folder}"
     folder.mkdir()
     (folder / "my model.py").write_text(MODEL)
     (folder / "constants.py").write_text("SIGMA = 1\n")
-    study = folder / "my study.yaml"
+    study = folder / "[my] study.yaml"
     study.write_text(STUDY, encoding="utf-16")
-    results = tmp_path / "results" / "Étude 1"
-    only_runs = ["results/Étude 1/runs.nc"]
+    results = folder / "results" / "Étude 1"
 
-    def runs():
-        return xr.load_dataset(results / "runs.nc").drop_vars("seconds")
-
-    succeed(tmp_path, study, "job_seconds=0.003")
-    assert len(list((results / "batches").iterdir())) == 2
+    succeed(tmp_path, *RAREBENCH, "run", study, "--directory", folder, "--config", "job_seconds=5")
     table = pd.read_csv(results / "summary.csv")
     assert list(table.note) == ["'=1+1", r"$\broken{$ | `touch x`"]
     assert (list(table.n), list(table.model_n)) == ([200, 200], [2, 2])
-    assert table.exact.isna().all()
+    assert table.exact.isna().all() and not list(tmp_path.rglob("x"))
     np.testing.assert_allclose(table.variance_empirical, 200 * table.rstd**2)
-    on_two_cores = runs()
-
-    succeed(tmp_path, study, cores=1, targets=only_runs)
-    assert len(list((results / "batches").iterdir())) == 1
-    xr.testing.assert_identical(runs(), on_two_cores)
-
-    (folder / "constants.py").write_text("SIGMA = 1e-3\n")
-    succeed(tmp_path, study, targets=only_runs)
-    assert (runs().estimate == 0).all() and (on_two_cores.estimate > 0).all()
 
     (folder / "constants.py").write_text("SIGMA = float('nan')\n")
-    code, output = snakemake(tmp_path, study)
+    code, output = command(folder, *RAREBENCH, "run", study)
     assert code == 2 and "must not be NaN" in output
-    assert (runs().estimate == 0).all()  # found before any job, so nothing is lost
-
-    (folder / "my model.py").write_text(FAILS_LATE)
-    code, output = snakemake(tmp_path, study)
-    assert code != 0
-    assert "error: crude on my model.py:walk" in output
-    assert {path.name for path in results.iterdir()} == {"batches", "logs"}
+    assert (results / "summary.csv").exists()  # found before any job, so nothing is lost
 
 
-def test_a_faulty_study_starts_no_job(tmp_path):
+def test_the_manuals_snakefile_imports_the_workflow(tmp_path):
+    page = (ROOT / "docs" / "studies.md").read_text("utf-8")
+    (snakefile,) = re.findall(r"```snakemake\n(.*?)```", page, re.DOTALL)
+    (write_mixed(tmp_path) / "Snakefile").write_text(snakefile.replace("reservoir", "Étude 1"))
+    succeed(tmp_path, *SNAKEMAKE, "means.txt")
+    assert len((tmp_path / "means.txt").read_text().splitlines()) == 1 + 5
+    assert "Nothing to be done" in succeed(tmp_path, *SNAKEMAKE, "means.txt")
+
+    (tmp_path / "Snakefile").write_text(
+        snakefile.replace("    config:", '    prefix: "a"\n    config:')
+    )
+    assert "a/results/Étude 1/report.html" in succeed(tmp_path, *SNAKEMAKE, "--dry-run")
+
+
+@pytest.mark.parametrize(
+    "words", [[*RAREBENCH, "run", "study.yaml"], [*IN_CHECKOUT, "study=study.yaml"]]
+)
+def test_a_faulty_study_starts_no_job(tmp_path, words):
     (tmp_path / "study.yaml").write_text(STUDY.replace("seeds", "sedes"), encoding="utf-8")
-    code, output = snakemake(tmp_path, "study.yaml")
+    code, output = command(tmp_path, *words)
     assert code == 2
     assert "error: study.yaml, line 3: sedes: unknown key; did you mean 'seeds'?" in output
     assert "Traceback" not in output

@@ -54,10 +54,14 @@ def test_a_study_is_the_union_of_its_grids(load):
     ("old", "new", "message"),
     [
         ("alpha: 0.10", "alfa: 0.1", r"line 6: grids\[1\].methods\[1\].alfa: .*mean 'alpha'"),
-        ("threshold: 2", "threshold: x", r"line 7: grids\[2\].models\[0\]: .*must be a number"),
+        (
+            "threshold: 2",
+            "threshold: x",
+            r"line 7: grids\[2\].models\[0\].threshold: .*be a number",
+        ),
         ("n: 70", "seeds: 70", r"line 8: grids\[2\].seeds: unknown key"),
         ("\nn: [50, 80]", "", r"line 4: grids\[0\]: the key 'n' is missing"),
-        ("[0.05, 0.1]", "[0.05, x]", r"line 17: methods\[1\]: "),
+        ("[0.05, 0.1]", "[0.05, x]", r"line 18: methods\[1\].alpha: "),
         ("seeds: 6", "seeds: 6\npaper: table1", "paper: needs"),
         ("seeds: 6", "seeds: 6\npaper: potentials", "paper: needs the method ips"),
     ],

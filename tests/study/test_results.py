@@ -1,22 +1,18 @@
 """The steps of a study, called without Snakemake."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 import rarebench as rb
-from rarebench.study import __main__ as steps
 from rarebench.study import plotting
 from rarebench.study.aggregation import gather
 from rarebench.study.batches import cut
-from rarebench.study.document import StudyError
 from rarebench.study.figures import estimates, generic_figures
 from rarebench.study.presentation import cell_table
 from rarebench.study.simulation import simulate
-from rarebench.study.storage import atomic, write_netcdf
+from rarebench.study.storage import atomic
 from rarebench.study.summary import summarize_study
 from rarebench.study.tables import write_csv
 
@@ -62,13 +58,6 @@ def test_a_missing_run_is_not_filled_in(load):
     batches = [simulate(study, batch).isel(run=slice(1, None)) for batch in cut(study, 20).values()]
     with pytest.raises(LookupError, match="lack 1 of"):
         gather(study, batches)
-
-
-def test_runs_are_not_summarised_under_an_edited_study(load, tmp_path):
-    runs, netcdf, csv = (str(tmp_path / name) for name in ("runs.nc", "summary.nc", "summary.csv"))
-    write_netcdf(run(load()), Path(runs))
-    with pytest.raises(StudyError, match="changed during the run"):
-        steps.summarize(load(("[1, 1.5]", "[1.5, 1]")), runs, netcdf, csv)
 
 
 def test_a_probability_below_the_smallest_float(load):

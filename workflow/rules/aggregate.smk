@@ -1,29 +1,17 @@
-rule gather:
-    """All the runs of a study in one file."""
-    input:
-        lambda wildcards: batch_files(wildcards.study),
-    output:
-        "results/{study}/runs.nc",
-    log:
-        "results/{study}/logs/gather.log",
-    params:
-        study=study_file,
-        rerun_if_changed=analysis_key,
-    shell:
-        "{STEP:q} gather -- {params.study:q} {config[job_seconds]} {output:q} &> {log:q}"
-
-
 rule summarize:
-    """A row of statistics per cell."""
+    """All the runs of a study in one file, and a row of statistics per cell."""
     input:
-        "results/{study}/runs.nc",
+        STUDIES.markers("summarize"),
     output:
+        "results/{study}/runs.nc",
         "results/{study}/summary.nc",
         "results/{study}/summary.csv",
     log:
         "results/{study}/logs/summarize.log",
+    resources:
+        mem_mb=STUDIES.megabytes,
+        runtime=STUDIES.minutes,
     params:
-        study=study_file,
-        rerun_if_changed=analysis_key,
+        folder=STUDIES.folder,
     shell:
-        "{STEP:q} summarize -- {params.study:q} {input:q} {output:q} &> {log:q}"
+        "exec {STEP:q} summarize -- {params.folder:q} &> {log:q}"

@@ -1,41 +1,20 @@
-import os
 import sys
-from pathlib import Path
 
-from rarebench.study.document import StudyError
-from rarebench.study.plan import plan_studies
-from rarebench.workflow import STUDY_VARIABLE
+from rarebench.study.dispatch import Dispatch
 
-WORKFLOW = Path(str(workflow.current_basedir)).parent
-RESULTS = ["runs.nc", "summary.nc", "summary.csv", "figures", "tables"]
+STUDIES = Dispatch(workflow, config)
 # -P keeps a user's files in the working directory from shadowing modules.
+# The rules exec it, so that a step can see its parent die.
 STEP = [sys.executable, "-P", "-m", "rarebench.study"]
-
-if STUDY_VARIABLE in os.environ:
-    config["study"] = os.environ[STUDY_VARIABLE]
-try:
-    PLANS = plan_studies(config, WORKFLOW.parent / "config", WORKFLOW / "schemas")
-except StudyError as error:
-    print(f"error: {error}", file=sys.stderr)
-    sys.exit(2)
-
-for plan in PLANS.values():
-    for notice in plan.notices:
-        print(notice, file=sys.stderr)
 
 
 wildcard_constraints:
-    study="[^/]+",
-    batch="[0-9a-f]+",
+    study=STUDIES.pattern(),
+    job="[0-9a-f]+-[a-z0-9]+",
 
 
-def study_file(wildcards):
-    return PLANS[wildcards.study].file
-
-
-def analysis_key(wildcards):
-    return PLANS[wildcards.study].analysis
-
-
-def batch_files(study):
-    return [f"results/{study}/batches/{batch}.nc" for batch in PLANS[study].batches]
+rule due:
+    """A new marker, which makes a step run again if its results are stale or damaged."""
+    output:
+        touch("results/{study}/jobs/{job}.due"),
+    localrule: True

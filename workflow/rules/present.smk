@@ -1,15 +1,33 @@
 rule present:
-    """The figures and tables of a study."""
+    """The figures, the tables and the report of a study."""
     input:
+        STUDIES.markers("present"),
         "results/{study}/runs.nc",
         "results/{study}/summary.nc",
     output:
         directory("results/{study}/figures"),
         directory("results/{study}/tables"),
+        "results/{study}/report.html",
     log:
         "results/{study}/logs/present.log",
+    resources:
+        mem_mb=STUDIES.megabytes,
+        runtime=STUDIES.minutes,
     params:
-        study=study_file,
-        rerun_if_changed=analysis_key,
+        folder=STUDIES.folder,
     shell:
-        "{STEP:q} present -- {params.study:q} {input:q} {output:q} &> {log:q}"
+        "exec {STEP:q} present -- {params.folder:q} &> {log:q}"
+
+
+rule conclude:
+    """Fails if any cell did."""
+    input:
+        "results/{study}/report.html",
+    output:
+        "results/{study}/jobs/complete",
+    retries: 0
+    localrule: True
+    params:
+        folder=STUDIES.folder,
+    shell:
+        "exec {STEP:q} conclude -- {params.folder:q}"

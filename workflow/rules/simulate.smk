@@ -1,10 +1,16 @@
 rule simulate:
-    """One batch of runs. Its name is a digest of all that they depend on."""
+    """Adds a batch of runs to batches/, and lists the cells that failed."""
     output:
-        "results/{study}/batches/{batch}.nc",
+        "results/{study}/jobs/{job}.done",
     log:
-        "results/{study}/logs/simulate/{batch}.log",
+        "results/{study}/logs/simulate/{job}.log",
+    threads: STUDIES.threads
+    resources:
+        mem_mb=STUDIES.megabytes,
+        runtime=STUDIES.minutes,
+        attempt=lambda wildcards, attempt: attempt,
     params:
-        study=study_file,
+        folder=STUDIES.folder,
     shell:
-        "{STEP:q} simulate -- {params.study:q} {config[job_seconds]} {output:q} &> {log:q}"
+        "exec {STEP:q} simulate -- {params.folder:q} {wildcards.job} {threads} {resources.attempt}"
+        " &> {log:q}"

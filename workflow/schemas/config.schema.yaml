@@ -6,8 +6,11 @@ additionalProperties: false
 required: [studies, job_seconds]
 properties:
   study:
-    description: the name of a shipped study, or the path of a study file
-    type: string
+    description: the name of a shipped study, the path of a study file, or a list of these
+    type: [string, array]
+    items:
+      description: the name of a shipped study, or the path of a study file
+      type: string
   studies:
     description: a list of study files
     type: array

@@ -16,6 +16,7 @@ STATISTICS = (
     *("variance_low", "variance_high", "variance_error"),
     *("work_cost", "work_cost_low", "work_cost_high"),
     *("work_seconds", "work_seconds_low", "work_seconds_high", "work_basis"),
+    *("exact_note", "error"),
 )
 RESERVED = ("model", "method", "n", "cell", "rstd_theory", "log_estimates", *STATISTICS)
 

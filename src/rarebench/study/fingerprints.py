@@ -1,21 +1,25 @@
 """Digests of everything that a result depends on, so that a change to any of it is noticed."""
 
-import ast
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+import os
+from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from rarebench.study.grid import Cell, Study, reference
+from rarebench.study.document import Document
+from rarebench.study.grid import Cell, Choice, Study, reference
+from rarebench.study.imports import imports_of
+from rarebench.study.storage import NUMERICAL_LIBRARIES, checksum
 
 PACKAGE = Path(__file__).parents[1]
-NUMERICAL_LIBRARIES = ("llvmlite", "numba", "numpy", "scipy")
 ANALYSING = ("study", "plot")
-# In those folders, only these files can change a stored run.
-SIMULATING = ("grid.py", "simulation.py", "storage.py")
+ANALYSING_LIBRARIES = ("jinja2", "matplotlib", "pandas", "seaborn", "xarray")
+# No run depends on these parts of the package, except on the files that follow.
+APART = (*ANALYSING, "cli", "shipped", "workflow.py")
+SIMULATING = ("study/grid.py", "study/simulation.py")
 
 
 def digest(*values: Any) -> str:
@@ -24,66 +28,55 @@ def digest(*values: Any) -> str:
 
 def cell_keys(study: Study) -> dict[Cell, str]:
     """A run is determined by its cell's key and its replicate, whichever study or job made it."""
-    sources = [
-        path
-        for path in PACKAGE.rglob("*.py")
-        if path.relative_to(PACKAGE).parts[0] not in ANALYSING or path.name in SIMULATING
-    ]
-    library = digest(_contents(sources), [version(name) for name in NUMERICAL_LIBRARIES])
+    cells = study.cells  # loads the users' files, which may extend the path that they import from
+    library = library_key()
 
     @cache
-    def contents(file: str) -> list[str]:
-        return _contents(local_sources(study.path.parent / file))
+    def code(file: Path) -> str:
+        found = imports_of(file)
+        return digest(checksum(file), _contents(found.files), found.versions)
 
-    def code(*values: Any) -> list[list[str]]:
-        return sorted(contents(parts[0]) for value in values if (parts := reference(value)))
+    @cache
+    def key(choice: Choice) -> str:
+        return digest(choice.identity, sorted(map(code, _files(study, choice))))
 
-    models = {model: digest(model.identity, code(model.name)) for model in study.models}
-    methods = {m: digest(m.identity, code(*m.arguments.values())) for m in study.methods}
     return {
-        cell: digest(library, models[cell.model], methods[cell.method], cell.n, study.seed)
-        for cell in study.cells
+        cell: digest(library, key(cell.model), key(cell.method), cell.n, study.seed)
+        for cell in cells
     }
 
 
-def analysis_key(study: Study) -> str:
+def library_key() -> str:
+    names = (path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
+    sources = [PACKAGE / n for n in names if n.parts[0] not in APART or n.as_posix() in SIMULATING]
+    return digest(_contents(sources), [version(name) for name in NUMERICAL_LIBRARIES])
+
+
+def analysis_key(study: Study | Document) -> str:
     """Stands for what the results depend on besides the runs."""
-    sources = [path for folder in ANALYSING for path in (PACKAGE / folder).rglob("*.py")]
-    return digest(_contents([study.path, *sources]))
+    files = (path for folder in ANALYSING for path in (PACKAGE / folder).rglob("*"))
+    sources = [path for path in files if "__pycache__" not in path.parts]
+    return digest(_contents([study.path, *sources]), list(map(version, ANALYSING_LIBRARIES)))
+
+
+def users_files(study: Study) -> dict[str, str]:
+    """The checksum of each file of the user's that some run depends on, by its path."""
+    named = {file for choice in (*study.models, *study.methods) for file in _files(study, choice)}
+    return {str(path): checksum(path) for file in named for path in local_sources(file)}
 
 
 def local_sources(file: Path) -> set[Path]:
-    """The file, and the modules in its folder that it imports, directly or not."""
-    file = file.resolve()
-    found, waiting = set(), [file]
-    while waiting:
-        path = waiting.pop()
-        if path not in found and path.is_file():
-            found.add(path)
-            for module in _imports(path, file.parent):
-                waiting += [module.with_name(f"{module.name}.py"), module / "__init__.py"]
-    return found
+    """The file, and the user's modules that it imports, directly or not."""
+    return imports_of(file).files
 
 
-def _imports(path: Path, root: Path) -> Iterator[Path]:
-    """Where each module that the file imports would be if it were local, less its suffix."""
-    try:
-        tree = ast.parse(path.read_bytes())
-    except SyntaxError:
-        return  # whoever imports it will say so
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            base, names = root, [alias.name for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            base = path.parents[node.level - 1] if node.level else root
-            names = [f"{node.module or ''}.{alias.name}" for alias in node.names]
-        else:
-            continue
-        for parts in (name.split(".") for name in names):
-            yield from (base.joinpath(*parts[: i + 1]) for i in range(len(parts)))
+def _files(study: Study, choice: Choice) -> list[Path]:
+    """Those named as `file.py:name`. A model's parameter may look like that, and be plain text."""
+    values = (choice.name, *choice.arguments.values())
+    files = [study.path.parent / parts[0] for value in values if (parts := reference(value))]
+    return [file for file in files if os.path.isfile(file)]  # noqa: PTH113 (any length will do)
 
 
 def _contents(paths: Iterable[Path]) -> list[str]:
     # Without the paths, so that moving the checkout changes nothing.
-    files = filter(Path.is_file, paths)  # an editor's lock may be a dangling link
-    return sorted(hashlib.sha256(file.read_bytes()).hexdigest() for file in files)
+    return sorted(map(checksum, filter(Path.is_file, paths)))  # an editor's lock may dangle

@@ -1,56 +1,65 @@
-"""What the workflow needs to know before it starts: the studies, checked, and their jobs."""
+"""What the workflow needs to know before it starts: which studies to run, and that they are valid.
+
+Snakemake reads the workflow again within each cluster job, so heavy imports wait.
+"""
 
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from rarebench import checks
-from rarebench.study.batches import cut
 from rarebench.study.document import Document, StudyError
-from rarebench.study.fingerprints import analysis_key
-from rarebench.study.grid import Choice, Study
-from rarebench.study.validation import check_schema, checked_study
+from rarebench.workflow import shipped_studies
+
+if TYPE_CHECKING:
+    from rarebench.study.grid import Choice, Study
 
 
 class Plan(NamedTuple):
-    file: str
-    batches: list[str]
-    analysis: str
+    study: "Study"
     notices: list[str]
 
 
 def plan_studies(config: Mapping[str, Any], folder: Path, schemas: Path) -> dict[str, Plan]:
     """Plans by study name. `folder` holds the files that `config["studies"]` names."""
+    from rarebench.study.validation import check_schema, checked_study
+
     check_schema(Document(Path("config"), dict(config), {}), schemas / "config.schema.yaml")
-    paths = [folder / name for name in config["studies"]]
-    if "study" in config:
-        paths = [find_study(config["study"], folder)]
     plans: dict[str, Plan] = {}
-    for path in paths:
-        # One spelling of the path, since Snakemake reruns a job whose parameters change.
-        file = os.path.relpath(path.resolve())
-        study = checked_study(Path(file), schemas / "study.schema.yaml")
+    for path in study_files(config, folder):
+        study = checked_study(path, schemas / "study.schema.yaml")
         if study.name in plans:
-            raise StudyError(f"{plans[study.name].file} and {file} are both named {study.name!r}")
-        batches = list(cut(study, config["job_seconds"]))
-        plans[study.name] = Plan(file, batches, analysis_key(study), _notices(study))
+            raise StudyError(
+                f"{plans[study.name].study.path} and {path} are both named {study.name!r}"
+            )
+        plans[study.name] = Plan(study, _notices(study))
     return plans
 
 
+def study_files(config: Mapping[str, Any], folder: Path) -> list[Path]:
+    paths = [folder / name for name in config["studies"]]
+    if "study" in config:
+        names = config["study"] if isinstance(config["study"], list) else [config["study"]]
+        paths = [find_study(name, folder) for name in names]
+    return [Path(os.path.relpath(path.resolve())) for path in paths]  # short, for messages
+
+
 def find_study(name: str, folder: Path) -> Path:
-    """The file at that path, or else the shipped study of that name."""
+    """The file at that path, or in that folder, or else the shipped study of that name."""
     path = Path(name)
+    if (path / "study.yaml").is_file():
+        return path / "study.yaml"
     if path.is_file() or path.suffix or path.name != name:
         return path
-    shipped = {file.stem: file for file in sorted(folder.glob("*.yaml")) if file.stem != "config"}
+    shipped = shipped_studies(folder)
     if name not in shipped:
         hint = checks.suggest(name, shipped)
         raise StudyError(f"{name!r} is neither a file nor a shipped study; {hint}")
     return shipped[name]
 
 
-def _notices(study: Study) -> list[str]:
+def _notices(study: "Study") -> list[str]:
     methods: dict[tuple[Choice, str], dict[str, None]] = {}
     for (model, method), reason in study.skipped.items():
         methods.setdefault((model, reason), {})[method.name] = None

@@ -1,54 +1,93 @@
-"""Runs one batch."""
+"""Runs the pieces of a batch, and labels their runs."""
 
 import json
-import sys
+from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from rarebench.estimation import run_replicates
 from rarebench.study.batches import Piece
-from rarebench.study.document import StudyError
-from rarebench.study.grid import Study, resolved_options
+from rarebench.study.grid import Cell, Study, resolved_method, resolved_options
 from rarebench.study.storage import provenance
 
 
 def simulate(study: Study, batch: list[Piece]) -> xr.Dataset:
     """The batch's runs along `run`, each labelled with its `cell_key` and its `replicate`."""
-    parts, cells = [], {}
-    for cell, key, replicates in batch:
-        print(
-            f"{cell}: replicates {replicates[0]} to {replicates[-1]}", file=sys.stderr, flush=True
-        )
-        try:
-            runs = run_replicates(
-                study.build(cell.model),
-                cell.method.name,
-                resolved_options(cell.method, study.path.parent),
-                n=cell.n,
-                replicates=replicates,
-                seed=study.seed,
-                threads=1,  # the jobs run in parallel instead
-            )
-        except (ValueError, TypeError) as error:
-            raise StudyError(f"{cell}: {error}") from error
-        labels = {"cell_key": [key] * len(replicates), "replicate": list(replicates)}
-        runs = runs.drop_vars("failure", errors="ignore")  # samples would swamp the file
-        runs = runs.drop_vars("replicate").rename_dims(replicate="run")
-        unlabelled = runs.sizes.keys() - {"run", *runs.indexes}  # which `join_runs` cannot align
-        runs = runs.assign_coords({dim: range(runs.sizes[dim]) for dim in unlabelled})
-        parts.append(runs.assign_coords({name: ("run", v) for name, v in labels.items()}))
-        cells[key] = {
-            "model": cell.model.name,
-            "parameters": cell.model.settings,
-            "method": cell.method.name,
-            "options": cell.method.settings,
-            "n": cell.n,
-        }
-    joined = join_runs(parts)
-    joined.attrs = provenance() | {"seed": study.seed, "cells": json.dumps(cells)}
-    return joined
+    return joined([(piece, run_piece(study, piece)) for piece in batch], study.seed)
 
 
-def join_runs(parts: list[xr.Dataset]) -> xr.Dataset:
+def run_piece(study: Study, piece: Piece, threads: int = 1) -> xr.Dataset:
+    cell, folder = piece.cell, study.path.parent
+    runs = run_replicates(
+        study.build(cell.model),
+        resolved_method(cell.method, folder),
+        resolved_options(cell.method, folder),
+        n=cell.n,
+        replicates=piece.replicates,
+        seed=study.seed,
+        threads=threads,
+    )
+    runs = runs.drop_vars("failure", errors="ignore")  # samples would swamp the file
+    # Nothing of the user's remains, so this can be sent to another process.
+    return xr.Dataset({name: runs[name].variable for name in runs.data_vars})
+
+
+def joined(parts: list[tuple[Piece, xr.Dataset]], seed: int) -> xr.Dataset:
     """Pads with NaN the records that are shorter in some parts, or that only some have."""
-    return xr.concat(parts, "run", join="outer", data_vars="all", coords="minimal")
+    pieces = [piece for piece, _ in parts]
+    counts = [len(piece.replicates) for piece in pieces]
+    sizes: dict[Any, int] = {}
+    for dim, size in (item for _, runs in parts for item in runs.sizes.items()):
+        sizes[dim] = max(sizes.get(dim, 0), size)
+
+    variables: dict[Any, Any] = {}
+    for (_, runs), stop, count in zip(parts, np.cumsum(counts), counts, strict=True):
+        for name, variable in runs.variables.items():
+            dims, values = variable.dims[1:], variable.values
+            if name not in variables:
+                variables[name] = (
+                    ("run", *dims),
+                    blank((sum(counts), *map(sizes.get, dims)), values),
+                )
+            variables[name][1][stop - count : stop, *map(slice, values.shape[1:])] = values
+
+    labels = {
+        "cell_key": ("run", np.repeat([piece.key for piece in pieces], counts)),
+        "replicate": ("run", np.concatenate([piece.replicates for piece in pieces])),
+    }
+    del sizes["replicate"]
+    attrs = provenance() | {
+        "seed": seed,
+        "cells": json.dumps({piece.key: described(piece.cell) for piece in pieces}),
+        "pieces": json.dumps([_entry(piece, runs) for piece, runs in parts]),
+    }
+    return xr.Dataset(variables, labels | {dim: range(size) for dim, size in sizes.items()}, attrs)
+
+
+def blank(shape: tuple[Any, ...], like: Any) -> np.ndarray:
+    """An array of the kind of `like`, for runs that are yet to be filled in."""
+    if like.dtype.kind in "OU":
+        return np.full(shape, "", object)
+    return np.full(shape, np.nan if like.dtype.kind == "f" else 0, like.dtype)
+
+
+def described(cell: Cell) -> dict[str, Any]:
+    return {
+        "model": cell.model.name,
+        "parameters": cell.model.settings,
+        "method": cell.method.name,
+        "options": cell.method.settings,
+        "n": cell.n,
+    }
+
+
+def _entry(piece: Piece, runs: xr.Dataset) -> dict[str, Any]:
+    """What planning and gathering need to know of a piece, without reading its runs."""
+    return {
+        "key": piece.key,
+        "start": piece.replicates.start,
+        "stop": piece.replicates.stop,
+        "seconds": float(runs["seconds"].values.mean()),
+        "sizes": {dim: size for dim, size in runs.sizes.items() if dim != "replicate"},
+    }

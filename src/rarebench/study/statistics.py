@@ -1,12 +1,14 @@
 """The spread of a cell's estimates, from their logs, so that it stays right below 1e-308."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
 
 RESAMPLES = 1000
+MAX_BLOCKS = 1000
 TAILS = (0.025, 0.975)
 
 Statistic = Callable[..., np.ndarray]
@@ -17,6 +19,9 @@ class Band(NamedTuple):
     low: float
     high: float
     error: float
+
+
+UNKNOWN = Band(np.nan, np.nan, np.nan, np.nan)
 
 
 def relative(log_estimates: np.ndarray) -> np.ndarray:
@@ -49,25 +54,43 @@ def resampled(statistic: Statistic, samples: Sequence[np.ndarray], seed: int) ->
 def bootstrap(statistic: Statistic, samples: Sequence[np.ndarray], seed: int) -> Band:
     """A statistic of the last axis of the samples, with its percentile interval."""
     if len(samples[0]) < 2:
-        return Band(np.nan, np.nan, np.nan, np.nan)
+        return UNKNOWN
     with np.errstate(all="ignore"):
         value = float(statistic(*samples))
-    values = resampled(statistic, samples, seed)
-    # A resample of extinct runs alone has no relative spread.
-    values = values[np.isfinite(values)]
-    if len(values) < 2:
-        return Band(value, np.nan, np.nan, np.nan)
-    low, high = np.quantile(values, TAILS)
-    return Band(value, low, high, values.std(ddof=1))
+    return _band(value, resampled(statistic, samples, seed))
 
 
-def relative_variance(log_estimates: np.ndarray, log_exact: float, seed: int) -> Band:
-    """Var / P², with the mean for P where `log_exact` is NaN."""
-    if np.isnan(log_exact):
-        return bootstrap(lambda x: rstd(x) ** 2, [relative(log_estimates)], seed)
+def resampled_sums(terms: np.ndarray, seed: int) -> np.ndarray:
+    """The sums over the last axis, for each resample. It is far faster than `resampled`.
+
+    Very many runs are resampled in blocks, which is as valid, since the runs are independent.
+    """
+    count = terms.shape[-1]
+    if count > MAX_BLOCKS:
+        terms = np.add.reduceat(terms, np.arange(MAX_BLOCKS) * count // MAX_BLOCKS, axis=-1)
+    return terms @ _times_picked(terms.shape[-1], seed)
+
+
+def spread(log_estimates: np.ndarray, log_exact: float, seed: int) -> tuple[Band, Band]:
+    """The relative standard deviation, and Var / P² with the mean for P if `log_exact` is NaN."""
+    top = log_estimates.max()
+    if len(log_estimates) < 2 or np.isnan(top):
+        return UNKNOWN, UNKNOWN
     with np.errstate(all="ignore"):
-        ratios = np.exp(log_estimates - log_exact)
-    return bootstrap(lambda x: x.var(axis=-1, ddof=1), [ratios], seed)
+        values = np.exp(log_estimates - top) if top > -np.inf else np.zeros(len(log_estimates))
+        gaps = values - values.min()  # whose squares keep their digits
+        terms = np.array([np.ones(len(values)), values, gaps, gaps**2])
+        count, total, gap, square = resampled_sums(terms, seed)
+        variance, variances = (
+            values.var(ddof=1),
+            np.maximum(square - gap**2 / count, 0) / (count - 1),
+        )
+        squared, squares = variance / values.mean() ** 2, variances / (total / count) ** 2
+        deviation = _band(np.sqrt(squared), np.sqrt(squares))
+        if np.isnan(log_exact):
+            return deviation, _band(squared, squares)
+        scale = np.exp(2 * (top - log_exact))
+        return deviation, _band(scale * variance, scale * variances)
 
 
 def coverage(log_low: np.ndarray, log_high: np.ndarray, log_exact: float) -> float:
@@ -75,3 +98,18 @@ def coverage(log_low: np.ndarray, log_high: np.ndarray, log_exact: float) -> flo
     if np.isnan(log_exact):
         return np.nan
     return float(np.mean((log_low <= log_exact) & (log_exact <= log_high)))
+
+
+def _band(value: float, draws: np.ndarray) -> Band:
+    draws = draws[np.isfinite(draws)]  # a resample of extinct runs alone has no relative spread
+    if len(draws) < 2:
+        return Band(value, np.nan, np.nan, np.nan)
+    low, high = np.interp(np.multiply(TAILS, len(draws) - 1), np.arange(len(draws)), np.sort(draws))
+    return Band(value, low, high, draws.std(ddof=1))
+
+
+@lru_cache(maxsize=1)
+def _times_picked(count: int, seed: int) -> np.ndarray:
+    """A row per run, and a column per resample."""
+    picks = np.random.default_rng(seed).integers(count, size=(RESAMPLES, count))
+    return np.array([np.bincount(row, minlength=count) for row in picks], float).T

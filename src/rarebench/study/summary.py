@@ -11,11 +11,15 @@ from rarebench import theory
 from rarebench.study import statistics, work
 from rarebench.study.columns import STATISTICS, grid_coordinates
 from rarebench.study.grid import Choice, Study
-from rarebench.study.storage import RUN_DIMENSIONS
 from rarebench.summary import summarize
+
+MEASURED = ("log_estimate", "log_ci_low", "log_ci_high", "status", "cost", "seconds")
+NO_EXACT = "no exact answer"
 
 
 def summarize_study(study: Study, runs: xr.Dataset) -> xr.Dataset:
+    seed = study.seed
+
     @cache
     def log_exact(model: Choice) -> float:
         return known(theory.log_probability, study.build(model))
@@ -24,16 +28,17 @@ def summarize_study(study: Study, runs: xr.Dataset) -> xr.Dataset:
     def variance(model: Choice, method: Choice) -> float:
         return known(theory.relative_variance, study.build(model), method.name, **method.arguments)
 
-    scalars = runs.drop_dims(set(runs.dims) - RUN_DIMENSIONS).reset_coords(drop=True).load()
+    values = {name: runs[name].values for name in MEASURED}
+    errors = runs["error"].values if "error" in runs else [""] * len(study.cells)
     rows = [
-        _measure(scalars.isel(cell=i, drop=True), cell.n, log_exact(cell.model), study.seed)
-        | {"variance_theory": variance(cell.model, cell.method)}
+        _measure({name: v[i] for name, v in values.items()}, cell.n, log_exact(cell.model), seed)
+        | {"variance_theory": variance(cell.model, cell.method), "error": str(errors[i])}
         for i, cell in enumerate(study.cells)
     ]
     for i, (row, basis) in enumerate(zip(rows, work.bases(study, rows), strict=True)):
         row["work_basis"] = basis
         for unit in work.UNITS:
-            row |= work.columns(row, unit, scalars.log_estimate[i], scalars[unit][i], study.seed)
+            row |= work.columns(row, unit, values["log_estimate"][i], values[unit][i], seed)
     grid = grid_coordinates(study)
     return xr.Dataset(
         {name: ("cell", [row[name] for row in rows]) for name in STATISTICS},
@@ -50,11 +55,12 @@ def known(formula: Callable[..., float], *arguments: Any, **options: Any) -> flo
         return np.nan
 
 
-def _measure(runs: xr.Dataset, n: int, log_exact: float, seed: int) -> dict[str, Any]:
-    logs = runs.log_estimate.values
-    rstd = statistics.bootstrap(statistics.rstd, [statistics.relative(logs)], seed)
-    variance = statistics.relative_variance(logs, log_exact, seed)
-    return {str(name): value.item() for name, value in summarize(runs).items()} | {
+def _measure(runs: dict[str, np.ndarray], n: int, log_exact: float, seed: int) -> dict[str, Any]:
+    logs, failed = runs["log_estimate"], runs["status"][0] == "failed"
+    rstd, variance = statistics.spread(logs, log_exact, seed)
+    coverage = statistics.coverage(runs["log_ci_low"], runs["log_ci_high"], log_exact)
+    overall = summarize(xr.Dataset({name: ("replicate", runs[name]) for name in MEASURED[:4]}))
+    return {str(name): value.values.item() for name, value in overall.variables.items()} | {
         "n": n,
         "seeds": len(logs),
         "exact": np.exp(log_exact),
@@ -65,9 +71,10 @@ def _measure(runs: xr.Dataset, n: int, log_exact: float, seed: int) -> dict[str,
         "variance_low": n * variance.low,
         "variance_high": n * variance.high,
         "variance_error": n * variance.error,
-        "coverage": statistics.coverage(runs.log_ci_low.values, runs.log_ci_high.values, log_exact),
-        "cost": runs.cost.values.mean(),
-        "seconds": runs.seconds.values.mean(),
-        "sound": int((runs.status == "ok").sum()),
+        "coverage": np.nan if failed else coverage,
+        "cost": np.nan if failed else runs["cost"].mean(),
+        "seconds": runs["seconds"].mean(),
+        "sound": int((runs["status"] == "ok").sum()),
         "extinct": int(np.isneginf(logs).sum()),
+        "exact_note": NO_EXACT if np.isnan(log_exact) else "",
     }

@@ -5,17 +5,17 @@ import os
 from collections.abc import Iterator
 
 from rarebench import checks
-from rarebench.workflow import PROFILES, SNAKEFILE, STUDIES, STUDY_VARIABLE
+from rarebench.workflow import PROFILES, SNAKEFILE, STUDIES, STUDY_VARIABLE, shipped_studies
 
 # The workflow holds a lock of its own, which ends with its process, as Snakemake's does not.
 ALWAYS = ("--nolock", "--rerun-incomplete", "--keep-going")
 
 
 def describe(parser: argparse.ArgumentParser) -> None:
-    shipped = sorted(file.stem for file in STUDIES.glob("*.yaml") if file.stem != "config")
+    shipped = ", ".join(shipped_studies())
     parser.usage = "%(prog)s STUDY [SNAKEMAKE OPTION]..."
     parser.add_argument(
-        "study", metavar="STUDY", help=f"a study file, or a shipped study: {', '.join(shipped)}"
+        "study", metavar="STUDY", help=f"a study file, or a shipped study: {shipped}"
     )
     parser.add_argument(
         "options",
@@ -28,6 +28,7 @@ def describe(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from snakemake import cli
 
+    from rarebench.study import lock
     from rarebench.study.plan import find_study
 
     study = find_study(arguments.study, STUDIES)
@@ -38,6 +39,7 @@ def run(arguments: argparse.Namespace) -> int:
         return int(end.code or 0)
     finally:
         del os.environ[STUDY_VARIABLE]
+        lock.release()
     return 0
 
 
