@@ -1,7 +1,13 @@
-"""Models whose exact answers `rarebench.theory` can compute."""
+"""The ready-made models, by name. `rarebench.theory` computes the answers of most."""
 
 from collections.abc import Callable
 
+from rarebench.models.aircraft import (
+    crossing_routes,
+    crossing_streams,
+    hybrid_routes,
+    parallel_routes,
+)
 from rarebench.models.diffusions import (
     brownian_bridge,
     double_well,
@@ -10,6 +16,7 @@ from rarebench.models.diffusions import (
 )
 from rarebench.models.kinds import Model
 from rarebench.models.queues import mm1_queue, tandem_queue
+from rarebench.models.regimes import switching_diffusion
 from rarebench.models.static_problems import (
     four_branches,
     linear,
@@ -35,6 +42,11 @@ CATALOGUE: dict[str, Callable[..., Model]] = {
         double_well,
         mm1_queue,
         tandem_queue,
+        switching_diffusion,
+        parallel_routes,
+        crossing_routes,
+        crossing_streams,
+        hybrid_routes,
         linear,
         rp22,
         four_branches,

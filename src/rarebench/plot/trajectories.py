@@ -24,11 +24,7 @@ def trajectories(paths: xr.Dataset, coordinate: samples.Coordinate = None) -> Fi
     if "path" not in paths.dims:
         paths = paths.expand_dims("path")
     shown = samples.coordinates(coordinate, paths.sizes.get("coordinate", 0))
-    count = paths.sizes["path"]
-    weights = paths["weight"].values if "weight" in paths else np.ones(count)
-    if not weights.sum() > 0:
-        raise ValueError("there is no path to draw: none is given, or none has any weight")
-    hit = paths["hit"].values if "hit" in paths else np.ones(count, bool)
+    weights, hit = weights_and_hits(paths)
     counted = hit & (weights > 0)
     times = _hitting_times(paths)[counted]
     has_law = len(np.unique(times)) > 1
@@ -39,14 +35,22 @@ def trajectories(paths: xr.Dataset, coordinate: samples.Coordinate = None) -> Fi
         _paths(panels[0, 0], paths, shown, weights, hit)
         if has_law:
             _hitting_law(panels[0, 1], times, weights[counted])
-        title = _title(paths, hit)
+        title = title_of(paths, hit)
         if len(times) and not has_law:
             title += f"; the hitting time is {times[0]:g}"
         figure.suptitle(title, fontsize="medium")
     return figure
 
 
-def _title(paths: xr.Dataset, hit: np.ndarray) -> str:
+def weights_and_hits(paths: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
+    count = paths.sizes["path"]
+    weights = paths["weight"].values if "weight" in paths else np.ones(count)
+    if not weights.sum() > 0:
+        raise ValueError("there is no path to draw: none is given, or none has any weight")
+    return weights, paths["hit"].values if "hit" in paths else np.ones(count, bool)
+
+
+def title_of(paths: xr.Dataset, hit: np.ndarray) -> str:
     if "weight" not in paths:
         return f"{hit.sum()} of {len(hit)} paths hit the event"
     title = f"{len(hit)} weighted paths"
@@ -64,7 +68,7 @@ def _hitting_times(paths: xr.Dataset) -> np.ndarray:
 def _paths(
     axes: Axes, paths: xr.Dataset, shown: tuple[int, ...], weights: np.ndarray, hit: np.ndarray
 ) -> None:
-    drawn, opacities = _chosen(weights, hit)
+    drawn, opacities = chosen(weights, hit)
     score = paths["score"].values[drawn]
     series = [(f"x[{i}]", paths["state"].values[drawn, :, i]) for i in shown] or [("score", score)]
     is_plane = len(series) == 2
@@ -94,7 +98,7 @@ def _paths(
         axes.legend(handles=keys, loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderpad=0)
 
 
-def _chosen(weights: np.ndarray, hit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def chosen(weights: np.ndarray, hit: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The paths to draw, and their opacities. Hits are picked apart, so that a few still show."""
     drawn, opacities = [], []
     for kind, ink in ((np.flatnonzero(hit), 2.5), (np.flatnonzero(~hit), 2.0)):

@@ -6,8 +6,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rarebench.study.grid import Study
+from rarebench.study.paper import aircraft, potentials
 from rarebench.study.paper import figures as paper_figures
-from rarebench.study.paper import potentials
 from rarebench.study.paper import tables as paper_tables
 from rarebench.study.tables import Table
 
@@ -26,7 +26,9 @@ TABLES = {
 
 
 def figures(study: Study, table: pd.DataFrame) -> Iterator[tuple[str, Figure]]:
-    return ((name, draw(table)) for name, draw in FIGURES.items() if name in study.paper)
+    yield from ((name, draw(table)) for name, draw in FIGURES.items() if name in study.paper)
+    if "aircraft" in study.paper:
+        yield from aircraft.figures(study, table)
 
 
 def tables(study: Study, table: pd.DataFrame) -> Iterator[Table]:

@@ -3,6 +3,15 @@
 from rarebench.study.grid import Study
 
 POTENTIALS_MODELS = ("exponential_walk", "gaussian_walk", "brownian_bridge")
+SWITCHING = "switching_diffusion"
+# The parameter against which each model's risk is drawn.
+AIRCRAFT_AXES = {
+    "parallel_routes": "spacing",
+    "hybrid_routes": "spacing",
+    "crossing_routes": "miss",
+    "crossing_streams": "miss",
+    SWITCHING: "threshold",
+}
 
 
 def unmet_need(study: Study) -> str | None:
@@ -15,4 +24,6 @@ def unmet_need(study: Study) -> str | None:
         return f"needs {need}, in one grid"
     if "potentials" in study.paper and (methods != {"ips"} or not models <= set(POTENTIALS_MODELS)):
         return f"needs the method ips alone, on models among {', '.join(POTENTIALS_MODELS)}"
+    if "aircraft" in study.paper and not models & set(AIRCRAFT_AXES):
+        return f"needs a model among {', '.join(AIRCRAFT_AXES)}"
     return None
