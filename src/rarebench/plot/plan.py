@@ -1,6 +1,7 @@
 """Aircraft's paths, seen from above."""
 
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -69,7 +70,7 @@ def _tracks(
     axes: Axes, path: np.ndarray, pair: list[int], hit: bool, switched: np.ndarray, opacity: float
 ) -> None:
     """`path` is over time, aircraft and the two directions."""
-    look = {"alpha": opacity, "linewidth": 0.6, "zorder": 2 + hit}
+    look: dict[str, Any] = {"alpha": opacity, "linewidth": 0.6, "zorder": 2 + hit}
     axes.plot(path[..., 0], path[..., 1], color=HIT if hit else MISS, **look)
     if switched.any():
         part = np.where(switched[:, None, None], path, np.nan)
@@ -80,9 +81,9 @@ def _tracks(
 
 
 def _ground(axes: Axes, places: np.ndarray) -> None:
-    for i, start in enumerate(places[:, 0].mean(axis=0)):
+    for i, (east, north) in enumerate(places[:, 0].mean(axis=0)):
         badge = {"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": "0.2"}
-        axes.text(*start, str(i), ha="center", va="center", bbox=badge, size="small", zorder=5)
+        axes.text(east, north, str(i), ha="center", va="center", bbox=badge, size="small", zorder=5)
     spans = np.nanmax(places, axis=(0, 1, 2)) - np.nanmin(places, axis=(0, 1, 2))
     to_scale = spans.max() < SLENDER * spans.min()
     if to_scale:
