@@ -38,6 +38,10 @@ SHAPES = {
         f"name: i2s, alpha: {values(5000, 0, 0.3)}",
     ),
     "closures": ([f"name: model.py:pulled, rate: {values(5000)}"], "name: [splitting, i2s]"),
+    "axes": (
+        [f"name: gaussian_walk, threshold: {values(10, 5, 15)}, steps: {list(range(5, 15))}"],
+        f"name: i2s, alpha: {values(10, 0, 0.3)}, pilot: {list(range(100, 1100, 100))}",
+    ),
     "entries": ([f"name: gaussian_walk, threshold: {v}" for v in values(10000)], "name: splitting"),
 }
 

@@ -16,7 +16,7 @@ from rarebench.study import presentation
 from rarebench.study.presentation import present
 from rarebench.study.report import sheets
 
-MARKUP = "</td></template></script><img src=x onerror=window.hit=1>{{ 7 * 7 }}"
+MARKUP = "</td></script><img src=x onerror=window.hit=1>{{ 7 * 7 }}"
 STUDY = f"""\
 name: Étude 1  # </pre><script>window.hit = 1</script>
 seed: 77
@@ -176,18 +176,19 @@ def test_the_page_reads_without_scripts(visit, report):
 
 def test_a_long_table_is_sorted_and_filtered_whole(visit, tmp_path, no_figures, monkeypatch):
     monkeypatch.setattr(sheets, "MAX_ROWS", 250)
-    models = f"[{{name: own.py:model, size: {list(range(260))}}}]"
+    models = f"[{{name: own.py:model, label: [a, '{MARKUP}'], size: {list(range(130))}}}]"
     text = f"{{name: long, seeds: 2, n: 9, methods: [{{name: ams}}], models: {models}}}"
     study = study_of(tmp_path, text)
     page = visit(write(tmp_path, study, *results_of(study)))
     table = page.locator("#estimates-table")
     assert "the first 250 of 260 rows" in table.inner_text()
     heading(page, "estimates", "size").dblclick()
-    assert column(page, "estimates", "size") == [str(249 - i) for i in range(100)]
+    assert column(page, "estimates", "size")[:11] == [str(129 - i) for i in range(11)]
+    assert column(page, "estimates", "label")[10:12] == ["a", MARKUP]
     table.get_by_role("button", name="Next").dblclick()
     assert table.get_by_role("status").inner_text() == "Rows 201 to 250 of 250"
-    table.get_by_role("searchbox").fill("AMS 137")
-    assert "137" in column(page, "estimates", "size")
+    table.get_by_role("searchbox").fill("AMS onerror 117")
+    assert "117" in column(page, "estimates", "size")
     assert len(column(page, "estimates", "size")) < 10
 
 

@@ -53,8 +53,8 @@ def panels(
     groups: Groups, title: str, *, width: float = 3.4, height: float = 2.7, columns: int = 3
 ) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
     """A figure with a titled panel per group."""
-    note = omitted(len(groups), MAX_PANELS, "panels")
-    groups = [(labels.wrapped(label, 36), table) for label, table in groups[:MAX_PANELS]]
+    note = omitted(len(groups), _room(groups), "panels")
+    groups = [(labels.wrapped(label, 36), table) for label, table in groups[: _room(groups)]]
     rows = math.ceil(len(groups) / columns)
     columns = math.ceil(len(groups) / rows)
     height += 0.17 * max(label.count("\n") for label, _ in groups)
@@ -71,6 +71,11 @@ def panels(
     return figure, filled
 
 
+def _room(groups: Groups) -> int:
+    """Of very many panels any number is a mere sample, which need not take long to draw."""
+    return MAX_PANELS if len(groups) <= 4 * MAX_PANELS else MAX_PANELS // 2
+
+
 def rows_in_panels(
     groups: Groups,
     rows: Groups,
@@ -80,7 +85,7 @@ def rows_in_panels(
 ) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
     """A panel per group, with named rows. Each cell gets its place among them, as ROW."""
     rows = Grouping.of(rows)
-    own = [sorted(set(rows.numbers[cells.index])) for _, cells in groups[:MAX_PANELS]]
+    own = [sorted(set(rows.numbers[cells.index])) for _, cells in groups[: _room(groups)]]
     used, longest = sorted(set().union(*own)), max(map(len, own))
     # Where the panels have most rows in common, one column of names serves them all.
     common = len(used) <= min(limit, 1.5 * longest)
@@ -243,9 +248,12 @@ def _curve(axes: Axes, rows: pd.DataFrame, x: str, y: Measure, marks: dict[str, 
     alone = known[1:-1] & ~known[:-2] & ~known[2:]
     if alone.any():
         axes.vlines(at[alone], low[alone], high[alone], color=color, alpha=0.25, linewidth=6)
-    marked = alone | (np.arange(len(at)) % math.ceil(len(at) / MAX_MARKERS) == 0)
-    joined = crowded or np.isnan(theory).all()
-    axes.plot(at, value, linewidth=0.8 * joined, markevery=marked.tolist(), **marks)
+    if crowded:  # a few markers, above the other curves, say whose it is
+        axes.plot(at, value, color=color, linewidth=0.5)
+        marked = alone | (np.arange(len(at)) % math.ceil(2 * len(at) / MAX_MARKERS) == 0)
+        axes.plot(at[marked], value[marked], ls="", ms=6, mec="white", mew=0.6, zorder=2.5, **marks)
+    else:
+        axes.plot(at, value, linewidth=0.8 * np.isnan(theory).all(), **marks)
 
 
 def _scale_x(axes: Axes, values: pd.Series, always_log: bool) -> None:

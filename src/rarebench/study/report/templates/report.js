@@ -1,8 +1,18 @@
 // Sorts, filters and pages each table. A heading's data-order holds each row's place, or -1.
+// A row is whether it is marked, and its texts.
+const read = (tr) => [tr.className === "marked", Array.from(tr.cells, (td) => td.textContent)];
+
+const write = ([marked, texts]) => {
+  const tr = document.createElement("tr");
+  tr.classList.toggle("marked", marked);
+  for (const text of texts) tr.insertCell().textContent = text;
+  return tr;
+};
+
 for (const sheet of document.querySelectorAll(".sheet")) {
   const find = (selector) => sheet.querySelector(selector);
   const body = find("tbody");
-  const rows = [...body.rows, ...find("template").content.children];
+  const rows = Array.from(body.rows, read).concat(JSON.parse(find("script")?.textContent ?? "[]"));
   const pageRows = Number(sheet.dataset.page);
   const order = rows.map((_, i) => i);
   let texts = null;
@@ -11,7 +21,7 @@ for (const sheet of document.querySelectorAll(".sheet")) {
   const matching = () => {
     const words = find("input")?.value.toLowerCase().match(/\S+/g);
     if (!words) return order;
-    texts ??= rows.map((row) => Array.from(row.cells, (td) => td.textContent).join(" ").toLowerCase());
+    texts ??= rows.map(([, row]) => row.join(" ").toLowerCase());
     return order.filter((i) => words.every((word) => texts[i].includes(word)));
   };
 
@@ -19,7 +29,7 @@ for (const sheet of document.querySelectorAll(".sheet")) {
     const kept = matching();
     const end = Math.min(from + pageRows, kept.length);
     start = from;
-    body.replaceChildren(...kept.slice(start, end).map((i) => rows[i]));
+    body.replaceChildren(...kept.slice(start, end).map((i) => write(rows[i])));
     find(".scroll").scrollTop = 0;
     if (!find(".controls")) return;
     const [first, last, total] = [start + 1, end, kept.length].map((n) => n.toLocaleString("en"));
