@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 from made_up import results_of
 
-from rarebench.study import ranking
+from rarebench.study import doubts, ranking
 from rarebench.study.presentation import cell_table, present
 from rarebench.study.ranking.tables import short
+from rarebench.study.tables import as_table
 
 SEEDS = 400
 P = np.exp(-18)
@@ -106,6 +107,7 @@ def test_runs_far_steadier_than_the_theory_have_missed_the_tail(contest):
         *[noisy(0.1, 1)] * 3, methods="  - name: splitting\n", n=[20, 1000, 20000]
     )
     assert list(summary.work_basis.values) == ["below_theory", "theory", "measured"]
+    assert list(doubts.find(as_table(summary))) == ["below_theory", "below_theory", ""]
 
 
 def test_runs_that_doubt_themselves_are_flagged(contest):

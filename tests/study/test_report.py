@@ -182,7 +182,8 @@ def test_a_long_table_is_sorted_and_filtered_whole(visit, tmp_path, no_figures, 
     page = visit(write(tmp_path, study, *results_of(study)))
     table = page.locator("#estimates-table")
     assert "the first 250 of 260 rows" in table.inner_text()
-    heading(page, "estimates", "size").dblclick()
+    for _ in range(2):
+        heading(page, "estimates", "size").click()
     assert column(page, "estimates", "size")[:11] == [str(129 - i) for i in range(11)]
     assert column(page, "estimates", "label")[10:12] == ["a", MARKUP]
     table.get_by_role("button", name="Next").dblclick()

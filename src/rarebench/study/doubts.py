@@ -29,6 +29,7 @@ UNKNOWN = "the method gave this status, which says that its interval is not to b
 def find(table: pd.DataFrame) -> pd.Series:
     """A word for each cell: its status if that warns, or else a sign, or else a blank."""
     signs = table.work_basis.where(table.work_basis.isin(list(SIGNS)), "")
+    signs = signs.mask(work.is_below_theory(table), "below_theory")  # even if ranked by the theory
     # A cell with too few runs to be ranked may still be plainly wrong.
     astray = (table.log_mean - table.log_exact).abs() > work.reach(table) + work.STEP_BIAS
     return table.status.where(table.status != "ok", signs.mask(astray, "off_exact"))

@@ -7,7 +7,6 @@ rare, large estimates show too small a variance, so not every cell is given a wo
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -21,7 +20,6 @@ from rarebench.summary import ENOUGH_RUNS
 UNITS = ("cost", "seconds")
 MEASURED, DOUBTFUL, THEORY = "measured", "doubtful", "theory"
 RANKED = (MEASURED, DOUBTFUL, THEORY)
-MAX_BLOCKS = 1000
 STEP_BIAS = math.log(1.25)  # how far time steps may move a mean from the continuous-time answer
 ROUNDING = 1e-6
 
@@ -59,7 +57,7 @@ def draws(rows: Row, logs: ArrayLike, efforts: ArrayLike, seed: int) -> np.ndarr
         estimates = np.exp(logs - logs.max(axis=-1, keepdims=True))
         gaps = estimates - estimates.mean(axis=-1, keepdims=True)  # whose squares keep their digits
         terms = [np.ones(logs.shape), estimates, gaps, gaps**2, np.asarray(efforts, float)]
-        count, total, gap, square, effort = _resampled_sums(np.array(terms), seed)
+        count, total, gap, square, effort = statistics.resampled_sums(np.array(terms), seed)
         variance = np.maximum(square - gap**2 / count, 0) / (count - 1) / (total / count) ** 2
     variance[total == 0] = np.inf
     from_theory = np.asarray(rows["work_basis"] == THEORY)[..., None]
@@ -70,21 +68,6 @@ def tails(values: np.ndarray) -> np.ndarray:
     """The ends of the 95% interval along the last axis. Not interpolated: some are infinite."""
     places = [round(tail * (values.shape[-1] - 1)) for tail in statistics.TAILS]
     return np.moveaxis(np.sort(values)[..., places], -1, 0)
-
-
-def _resampled_sums(terms: np.ndarray, seed: int) -> np.ndarray:
-    """The sums over the last axis. Very many runs are resampled in blocks, which is as valid."""
-    count = terms.shape[-1]
-    if count > MAX_BLOCKS:
-        terms = np.add.reduceat(terms, np.arange(MAX_BLOCKS) * count // MAX_BLOCKS, axis=-1)
-    return terms @ _times_picked(terms.shape[-1], seed)
-
-
-@lru_cache(maxsize=1)
-def _times_picked(count: int, seed: int) -> np.ndarray:
-    """A row per run, and a column per resample."""
-    picks = np.random.default_rng(seed).integers(count, size=(statistics.RESAMPLES, count))
-    return np.array([np.bincount(row, minlength=count) for row in picks], float).T
 
 
 def _basis(cell: Cell, model: Model, row: Row, floor: float) -> str:
@@ -110,7 +93,11 @@ def _lack(row: Row) -> str:
         return row["status"]
     if row["seeds"] < ENOUGH_RUNS:
         return "few_runs"
-    return "below_theory" if row["variance_theory"] > 2 * row["variance_high"] else ""
+    return "below_theory" if is_below_theory(row) else ""
+
+
+def is_below_theory(row: Row) -> Any:
+    return (row["seeds"] >= ENOUGH_RUNS) & (row["variance_theory"] > 2 * row["variance_high"])
 
 
 def reach(row: Row) -> Any:
