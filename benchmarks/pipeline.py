@@ -39,7 +39,8 @@ def timed(folder, *words):
     """Seconds, seconds of CPU, and the peak in megabytes, of `python -m` with those words."""
     began = time.perf_counter()
     command = [sys.executable, "-c", MEASURE, sys.executable, "-m", *words]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    variables = os.environ | {"OMP_NUM_THREADS": "1"}  # as Snakemake sets it for a job
+    done = subprocess.run(command, cwd=folder, env=variables, capture_output=True, text=True)
     if done.returncode:
         sys.exit(done.stderr)
     return time.perf_counter() - began, *map(float, done.stdout.split())

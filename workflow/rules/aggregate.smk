@@ -12,6 +12,7 @@ rule summarize:
         mem_mb=STUDIES.megabytes,
         runtime=STUDIES.minutes,
     params:
+        step=STUDIES.step,
         folder=STUDIES.folder,
     shell:
-        "exec {STEP:q} summarize -- {params.folder:q} &> {log:q}"
+        "exec {params.step:q} summarize -- {params.folder:q} &> {log:q}"

@@ -1,11 +1,6 @@
-import sys
-
 from rarebench.study.dispatch import Dispatch
 
 STUDIES = Dispatch(workflow, config)
-# -P keeps a user's files in the working directory from shadowing modules.
-# The rules exec it, so that a step can see its parent die.
-STEP = [sys.executable, "-P", "-m", "rarebench.study"]
 
 
 wildcard_constraints:

@@ -14,9 +14,10 @@ rule present:
         mem_mb=STUDIES.megabytes,
         runtime=STUDIES.minutes,
     params:
+        step=STUDIES.step,
         folder=STUDIES.folder,
     shell:
-        "exec {STEP:q} present -- {params.folder:q} &> {log:q}"
+        "exec {params.step:q} present -- {params.folder:q} &> {log:q}"
 
 
 rule conclude:
@@ -28,6 +29,7 @@ rule conclude:
     retries: 0
     localrule: True
     params:
+        step=STUDIES.step,
         folder=STUDIES.folder,
     shell:
-        "exec {STEP:q} conclude -- {params.folder:q}"
+        "exec {params.step:q} conclude -- {params.folder:q}"

@@ -10,7 +10,8 @@ rule simulate:
         runtime=STUDIES.minutes,
         attempt=lambda wildcards, attempt: attempt,
     params:
+        step=STUDIES.step,
         folder=STUDIES.folder,
     shell:
-        "exec {STEP:q} simulate -- {params.folder:q} {wildcards.job} {threads} {resources.attempt}"
+        "exec {params.step:q} simulate -- {params.folder:q} {wildcards.job} {threads} {resources.attempt}"
         " &> {log:q}"

@@ -49,6 +49,14 @@ class Dispatch:
         files = [*(name for names in PRODUCTS.values() for name in names), "jobs/complete"]
         return [str(self._results / study / file) for study in self._names() for file in files]
 
+    def step(self, wildcards: Any, output: Any) -> list[str]:
+        """The start of each rule's command. The rules exec it, so that it can see its parent die.
+
+        Since this takes `output`, Snakemake reruns nothing when the environment moves.
+        -P keeps a user's files in the working directory from shadowing modules.
+        """
+        return [sys.executable, "-P", "-m", "rarebench.study"]
+
     def folder(self, wildcards: Any) -> str:
         return str(self._results / wildcards.study)
 
