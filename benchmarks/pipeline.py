@@ -74,7 +74,7 @@ def aggregate(scratch):
         study = checked_study(write_study(scratch, cells, seeds), SCHEMAS / "study.schema.yaml")
         folder = Folder(scratch / f"{cells}x{seeds}" / "results" / "large")
         store_copies(study, folder)
-        folder.announce(propose(study, folder, 20).schedule, {})
+        folder.announce(propose(study, folder, 20).schedule)
         measured = timed(scratch, "rarebench.study", "summarize", folder.path)
         show(f"aggregate {cells:,} cells of {seeds:,} runs", *measured)
 

@@ -9,11 +9,13 @@ import xarray as xr
 from rarebench.study import steps
 from rarebench.study.folder import Folder
 from rarebench.study.scheduling import propose
+from rarebench.study.snapshot import restored
 from rarebench.study.validation import checked_study
 
 ROOT = Path(__file__).parents[1]
 SCHEMA = ROOT / "workflow" / "schemas" / "study.schema.yaml"
 RAREBENCH = [sys.executable, "-m", "rarebench"]
+STEP = [sys.executable, "-m", "rarebench.study"]
 MERGED = {"text": True, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
 
 # A compiled model, one in plain Python, and a static one; in three jobs with JOBS.
@@ -71,14 +73,14 @@ def plan(path, job_seconds=20, **options):
     study = checked_study(path, SCHEMA)
     folder = Folder(path.parent / "results" / study.name)
     proposal = propose(study, folder, job_seconds, **options)
-    folder.announce(proposal.schedule, proposal.orders)
+    folder.announce(proposal.schedule)
     return folder, proposal
 
 
 def advance(path, job_seconds=20, **options):
     """Does what the workflow would, up to the summary. Returns the folder and the proposal."""
     folder, proposal = plan(path, job_seconds, **options)
-    for job in proposal.orders:
+    for job in proposal.schedule.orders:
         steps.simulate(folder, job, "1", "1")
     if due := [m for m in proposal.schedule.markers["summarize"] if not (folder.jobs / m).exists()]:
         (folder.jobs / due[0]).touch()
@@ -86,11 +88,16 @@ def advance(path, job_seconds=20, **options):
     return folder, proposal
 
 
+def pieces(proposal):
+    """What is to be simulated, as (cell, replicates, seconds a run)."""
+    cells, jobs = restored(proposal.schedule.study).cells, proposal.schedule.orders.values()
+    return [(cells[i], range(*ends), seconds) for job in jobs for i, *ends, seconds in job]
+
+
 def ordered(proposal):
     """Each run that is to be simulated, as (model, method, alpha, replicate)."""
     return sorted(
-        (o["model"]["name"], o["method"]["name"], o["method"]["arguments"].get("alpha", 0), i)
-        for orders in proposal.orders.values()
-        for o in orders
-        for i in range(*o["range"])
+        (cell.model.name, cell.method.name, cell.method.arguments.get("alpha", 0), i)
+        for cell, replicates, _ in pieces(proposal)
+        for i in replicates
     )

@@ -2,13 +2,22 @@
 
 import resource
 import signal
-import sys
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from pipeline_support import RAREBENCH, advance, command, ordered, plan, runs_in, succeed
+from pipeline_support import (
+    RAREBENCH,
+    STEP,
+    advance,
+    command,
+    ordered,
+    pieces,
+    plan,
+    runs_in,
+    succeed,
+)
 
 from rarebench.study import steps, supervision
 from rarebench.study.document import StudyError
@@ -63,7 +72,7 @@ def write(folder, faults, after=0):
 def test_cells_that_raise_or_die_fail_alone_and_are_retried_alone(tmp_path):
     study = write(tmp_path, CAUSES)
     folder, proposal = advance(study, job_seconds=1000)
-    assert len(proposal.orders) == 1
+    assert len(proposal.schedule.orders) == 1
     table = pd.read_csv(folder.path / "summary.csv")
     assert list(table.status == "failed") == [False, *[True] * len(CAUSES), False]
     for cause, error in zip(CAUSES.values(), table.error[1:], strict=False):
@@ -75,8 +84,7 @@ def test_cells_that_raise_or_die_fail_alone_and_are_retried_alone(tmp_path):
         steps.conclude(folder)
 
     (tmp_path / "broken").unlink()
-    orders = [o for job in advance(study)[1].orders.values() for o in job]
-    assert [o["model"]["arguments"]["fault"] for o in orders] == list(CAUSES)
+    assert [cell.model.arguments["fault"] for cell, _, _ in pieces(advance(study)[1])] == [*CAUSES]
     steps.conclude(folder)
     runs = runs_in(folder.path)
     assert (runs.error == "").all()
@@ -94,7 +102,7 @@ def test_the_runs_before_a_failure_are_kept_but_give_no_mean(tmp_path, monkeypat
 
 def test_a_job_that_may_lack_memory_is_retried_from_where_it_stopped(tmp_path, capfd):
     folder, proposal = plan(write(tmp_path, ["killed"]), retries=1)
-    (job,) = proposal.orders
+    (job,) = proposal.schedule.orders
     with pytest.raises(StudyError, match="tried with more"):
         steps.simulate(folder, job, "1", "1")
     assert not (folder.jobs / f"{job}.done").exists()
@@ -137,7 +145,7 @@ def test_a_damaged_file_is_named_and_recomputed(tmp_path, damage):
         xr.testing.assert_identical(runs_in(folder.path), whole)
     for note in folder.jobs.glob("*.json"):
         damage(note)
-    assert not advance(study)[1].orders
+    assert not advance(study)[1].schedule.orders
     assert len(pd.read_csv(folder.path / "summary.csv")) == 2 and not batch.exists()
 
 
@@ -149,11 +157,11 @@ def test_a_full_disk_leaves_no_half_written_file(tmp_path, step):
 
     study = write(tmp_path, ["sound"])
     folder, proposal = plan(study)
-    (job,) = proposal.orders
+    (job,) = proposal.schedule.orders
     if step == "summarize":
         steps.simulate(folder, job, "1", "1")
     before = set(folder.path.rglob("*.*"))
-    words = [sys.executable, "-m", "rarebench.study", step, folder.path]
+    words = [*STEP, step, folder.path]
     words += [job, "1", "1"] * (step == "simulate")
     code, output = command(tmp_path, *words, preexec_fn=fill_the_disk)
     assert code == 1 and "is the disk or the quota full?" in output and "Traceback" not in output

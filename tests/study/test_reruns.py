@@ -1,6 +1,7 @@
 """A second run computes exactly what the first did not, and gives what one run would."""
 
 import os
+import py_compile
 import shutil
 import sys
 
@@ -8,7 +9,7 @@ import pytest
 import xarray as xr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pipeline_support import advance, ordered, plan, runs_in
+from pipeline_support import STEP, advance, ordered, pieces, plan, runs_in, succeed
 
 from rarebench.study import fingerprints, imports, steps
 from rarebench.study.batches import gaps
@@ -80,9 +81,9 @@ def test_a_narrower_study_computes_nothing_and_loses_nothing(study):
     study.write_text(STUDY.replace("seeds: 4", "seeds: 3").split("  - name: i2s")[0])
     folder, proposal = advance(study)
     narrow = runs_in(folder.path)
-    assert not proposal.orders and narrow.sizes == {"cell": 2, "replicate": 3}
+    assert not proposal.schedule.orders and narrow.sizes == {"cell": 2, "replicate": 3}
     study.write_text(STUDY)
-    assert not advance(study)[1].orders
+    assert not advance(study)[1].schedule.orders
     assert_as_from_scratch(study)
 
 
@@ -92,7 +93,7 @@ def test_dates_and_places_do_not_matter(study, tmp_path_factory):
     for file in moved.rglob("*"):
         os.utime(file)
     proposal = plan(moved / "study.yaml")[1]
-    assert not proposal.orders and proposal.schedule.markers["summarize"] == before
+    assert not proposal.schedule.orders and proposal.schedule.markers["summarize"] == before
 
 
 @pytest.mark.parametrize("change", [("own.py", "=2", "=2.5"), ("sizes.py", "1", "1.5")])
@@ -101,6 +102,30 @@ def test_an_edited_model_recomputes_its_own_cells(study, change):
     runs = ordered(advance(study)[1])
     assert len(runs) == 8 and {run[0] for run in runs} == {"own.py:walk"}
     assert_as_from_scratch(study)
+
+
+def test_an_edited_method_recomputes_its_own_cells(study):
+    name = "mine.py:plain"
+    (study.parent / "mine.py").write_text("def plain(run, n): return run.advance(run.start(n))\n")
+    edit(study, "  - name: brownian_bridge\n    barrier: 1\n", "")
+    edit(study, "name: crude", f"name: [crude, '{name}']")
+    for _ in range(2):
+        folder, proposal = advance(study)
+        assert ordered(proposal) == [("own.py:walk", name, 0, i) for i in range(4)]
+        assert (runs_in(folder.path).estimate > 0).all()
+        edit(study.parent / "mine.py", "def ", "EDITED = 1\ndef ")
+
+
+def test_an_edit_that_keeps_the_date_and_the_size_reaches_the_runs(study):
+    sizes, before = study.parent / "sizes.py", runs_in(plan(study)[0].path).estimate
+    py_compile.compile(sizes)
+    dates = sizes.stat()
+    edit(sizes, "1", "9")
+    os.utime(sizes, ns=(dates.st_atime_ns, dates.st_mtime_ns))
+    folder, proposal = plan(study)
+    succeed(study.parent, *STEP, "simulate", folder.path, *proposal.schedule.orders, "1", "1")
+    after = runs_in(advance(study)[0].path).estimate
+    assert (after[2].mean() > 2 * before[2].mean()) and (after[:2] == before[:2]).all()
 
 
 def test_runs_of_code_that_is_gone_are_removed(study):
@@ -132,7 +157,7 @@ def test_a_library_recomputes_what_depends_on_it(study, monkeypatch):
     edit(study.parent / "own.py", "from sizes", "import tabulate\nfrom sizes")
     before = advance(study)[1].schedule.markers["summarize"]
     proposal = upgrade(fingerprints, "matplotlib")
-    assert not proposal.orders and proposal.schedule.markers["summarize"] != before
+    assert not proposal.schedule.orders and proposal.schedule.markers["summarize"] != before
     assert {run[0] for run in ordered(upgrade(imports, "tabulate"))} == {"own.py:walk"}
     assert len(ordered(upgrade(fingerprints, "numpy"))) == 16
 
@@ -146,7 +171,7 @@ def test_forcing_recomputes_every_run_and_keeps_no_old_one(study):
 def test_a_queued_job_minds_an_edited_model_but_not_an_edited_study(study):
     edit(study, "seeds: 4", "seeds: 5")
     folder, proposal = plan(study)
-    (job,) = proposal.orders
+    (job,) = proposal.schedule.orders
     edit(study, "[0.05]", "[0.1]")
     steps.simulate(folder, job, "1", "1")
     assert not (folder.path / "summary.csv").exists()  # it would pass for the new study's
@@ -161,8 +186,7 @@ def test_stored_runs_set_the_size_of_later_jobs(study):
     edit(study, "seeds: 4", "seeds: 5")
     folder, proposal = plan(study)
     measured = xr.load_dataset(folder.path / "runs.nc").seconds.mean("replicate").values
-    (orders,) = proposal.orders.values()
-    assert [order["seconds"] for order in orders] == pytest.approx(measured)
+    assert [seconds for _, _, seconds in pieces(proposal)] == pytest.approx(measured)
 
 
 ranges = st.builds(range, st.integers(0, 30), st.integers(0, 30))

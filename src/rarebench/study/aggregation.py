@@ -15,7 +15,7 @@ import xarray as xr
 from rarebench.study.columns import grid_coordinates
 from rarebench.study.fingerprints import cell_keys
 from rarebench.study.grid import Study
-from rarebench.study.simulation import blank
+from rarebench.study.layout import blank
 from rarebench.study.storage import COMPRESSION, atomic, dump, open_result, provenance, writing
 
 GRID = ("cell", "replicate")

@@ -30,7 +30,7 @@ class Dispatch:
         self._workflow = workflow
         self._schedules: dict[str, Schedule] = {}
         self._plans: dict[str, Plan] = {}
-        # A module may put its files under a prefix.
+        # A module may have a prefix, which Snakemake adds only to inputs and outputs.
         self._results = Path(str(workflow.modifier.path_modifier.modify("results/", "output")))
         with _reporting():
             self._config = read_document(STUDIES / "config.yaml").content | dict(config)
@@ -47,7 +47,7 @@ class Dispatch:
     def results(self, _: Any = None) -> list[str]:
         """Every file that the studies are to make."""
         files = [*(name for names in PRODUCTS.values() for name in names), "jobs/complete"]
-        return [str(self._results / study / file) for study in self._names() for file in files]
+        return [f"results/{study}/{file}" for study in self._names() for file in files]
 
     def step(self, wildcards: Any, output: Any) -> list[str]:
         """The start of each rule's command. The rules exec it, so that it can see its parent die.
@@ -63,7 +63,7 @@ class Dispatch:
     def markers(self, step: str) -> Any:
         def files(wildcards: Any) -> list[str]:
             names = self._schedule(wildcards.study).markers[step]
-            return [f"{self.folder(wildcards)}/jobs/{name}" for name in names]
+            return [f"results/{wildcards.study}/jobs/{name}" for name in names]
 
         return files
 
@@ -86,7 +86,7 @@ class Dispatch:
         if wildcards.get("job") is None:
             return schedule.analysing
         # A finished job of an earlier schedule is still in the graph.
-        return schedule.jobs.get(wildcards.job, {"threads": 1, "megabytes": 1, "seconds": 0})
+        return schedule.needs.get(wildcards.job, {"threads": 1, "megabytes": 1, "seconds": 0})
 
     def _names(self) -> list[str]:
         if self._workflow.is_main_process:
@@ -115,15 +115,13 @@ class Dispatch:
         retries = workflow.execution_settings.retries if runs else 0
         forced = workflow.dag_settings
         afresh = forced.forceall or any(rule.endswith("simulate") for rule in forced.forcerun)
-        schedule, orders, notices = propose(
-            study, folder, self._config["job_seconds"], retries, afresh
-        )
+        schedule, notices = propose(study, folder, self._config["job_seconds"], retries, afresh)
         if len(skips) > MOST_NOTICES:
             skips = [*skips[:MOST_NOTICES], f"{name} skips more, which its report lists"]
         print(*skips, *notices, sep="\n", file=sys.stderr)
         if runs:
-            folder.announce(schedule, orders)
-        elif workflow.dryrun and orders:  # again, below Snakemake's list of the jobs
+            folder.announce(schedule)
+        elif workflow.dryrun and schedule.orders:  # again, below Snakemake's list of the jobs
             atexit.register(print, notices[-1], file=sys.stderr)
         return schedule
 

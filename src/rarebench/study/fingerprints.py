@@ -9,7 +9,6 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from rarebench.study.document import Document
 from rarebench.study.grid import Cell, Choice, Study, reference
 from rarebench.study.imports import imports_of
 from rarebench.study.storage import NUMERICAL_LIBRARIES, checksum
@@ -19,7 +18,7 @@ ANALYSING = ("study", "plot")
 ANALYSING_LIBRARIES = ("jinja2", "matplotlib", "pandas", "seaborn", "xarray")
 # No run depends on these parts of the package, except on the files that follow.
 APART = (*ANALYSING, "cli", "shipped", "workflow.py")
-SIMULATING = ("study/grid.py", "study/simulation.py")
+SIMULATING = tuple(f"study/{name}.py" for name in ("grid", "layout", "simulation", "snapshot"))
 
 
 def digest(*values: Any) -> str:
@@ -52,7 +51,7 @@ def library_key() -> str:
     return digest(_contents(sources), [version(name) for name in NUMERICAL_LIBRARIES])
 
 
-def analysis_key(study: Study | Document) -> str:
+def analysis_key(study: Study) -> str:
     """Stands for what the results depend on besides the runs."""
     files = (path for folder in ANALYSING for path in (PACKAGE / folder).rglob("*"))
     sources = [path for path in files if "__pycache__" not in path.parts]

@@ -7,7 +7,7 @@ in `batches/`, so that a failed job loses none of them, and so that no date of a
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -25,14 +25,13 @@ PRODUCTS = {
 class Schedule:
     """What one run of the workflow is to do for a study."""
 
-    file: str  # the study's
-    name: str
-    seed: int
+    study: dict[str, Any]  # a snapshot
     library: str
     sources: dict[str, str]  # the checksums of the user's files
     analysis: str
-    keys: list[str]
-    jobs: dict[str, dict[str, int]]  # the threads, megabytes and seconds of each
+    keys: list[str]  # of the cells
+    orders: dict[str, list[Any]]  # each job's pieces, as (cell, start, stop, seconds a run)
+    needs: dict[str, dict[str, int]]  # each job's threads, megabytes and seconds
     analysing: dict[str, int]  # the same, for each later step
     retries: int
     discard: list[str]  # files in batches/
@@ -49,19 +48,16 @@ class Folder:
             raise StudyError(f"{self.jobs} has lost its schedule; run the study again")
         return Schedule(**content)
 
-    def announce(self, schedule: Schedule, orders: dict[str, Any]) -> None:
-        """`orders` says what each job is to run."""
-        for job, order in orders.items():
-            write_json(order, self.jobs / f"{job}.json")
-        if read_json(self.jobs / "schedule.json") != asdict(schedule):
-            write_json(asdict(schedule), self.jobs / "schedule.json")
+    def announce(self, schedule: Schedule) -> None:
+        write_json(vars(schedule), self.jobs / "schedule.json")
 
     def record(self, step: str) -> dict[str, Any]:
         """What the step made, and from what; empty if it has not finished."""
         return read_json(self.jobs / f"{step}.json") or {}
 
     def finish(self, step: str, schedule: Schedule, **more: Any) -> None:
-        if self.schedule() != schedule:  # a cluster job outlives the run that submitted it
+        # A cluster job outlives the run that submitted it.
+        if self.schedule().markers != schedule.markers:
             raise StudyError("a later run of the study has taken this job's place")
         files = {
             file.relative_to(self.path).as_posix(): checksum(file) for file in self._made(step)
@@ -82,10 +78,10 @@ class Folder:
     def tidy(self, schedule: Schedule) -> None:
         """Removes what earlier schedules, and killed processes, have left."""
         markers = {name for names in schedule.markers.values() for name in names}
-        logs = (self.path / "logs" / "simulate").glob("*.log") if schedule.jobs else ()
+        logs = (self.path / "logs" / "simulate").glob("*.log") if schedule.orders else ()
         stale = [
             *(file for file in self.jobs.glob("*-*") if file.name not in markers),
-            *(log for log in logs if log.stem not in schedule.jobs),
+            *(log for log in logs if log.stem not in schedule.orders),
             *self.path.rglob(PARTIAL),
         ]
         for file in stale:

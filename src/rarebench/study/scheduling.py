@@ -3,7 +3,7 @@
 import math
 import secrets
 from collections.abc import Iterator
-from dataclasses import asdict
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from rarebench.study import store
@@ -12,7 +12,8 @@ from rarebench.study.costs import PROCESSES_MEGABYTES, Costs
 from rarebench.study.fingerprints import analysis_key, cell_keys, library_key, users_files
 from rarebench.study.folder import PRODUCTS, Folder, Schedule
 from rarebench.study.grid import Cell, Study
-from rarebench.study.simulation import described
+from rarebench.study.layout import described
+from rarebench.study.snapshot import snapshot
 from rarebench.study.storage import checksum
 
 MOST_THREADS = 8
@@ -20,7 +21,6 @@ MOST_THREADS = 8
 
 class Proposal(NamedTuple):
     schedule: Schedule
-    orders: dict[str, list[dict[str, Any]]]  # the pieces of each job
     notices: list[str]
 
 
@@ -42,15 +42,15 @@ def propose(
     outdated = (
         [file.path for file in files] if afresh else store.superseded(files, cells, study.seed)
     )
+    numbers = {cell: i for i, cell in enumerate(keys)}
     schedule = Schedule(
-        file=str(study.path.absolute()),
-        name=study.name,
-        seed=study.seed,
+        study=snapshot(study),
         library=library_key(),
         sources=users_files(study),
         analysis=analysis_key(study),
         keys=list(keys.values()),
-        jobs={job: _needs(batch, costs, job_seconds) for job, batch in jobs.items()},
+        orders={job: [_order(numbers[p.cell], p) for p in batch] for job, batch in jobs.items()},
+        needs={job: _needs(batch, costs, job_seconds) for job, batch in jobs.items()},
         analysing=_analysing_needs(study),
         retries=retries,
         discard=[path.name for path in (*damaged, *outdated)],
@@ -67,7 +67,7 @@ def propose(
 
     notices = [f"{path} is damaged, and will be recomputed" for path in damaged]
     notices.append(_outlook(study, pieces, schedule))
-    return Proposal(schedule, {job: list(map(_order, b)) for job, b in jobs.items()}, notices)
+    return Proposal(schedule, notices)
 
 
 def _needs(batch: list[Piece], costs: Costs, job_seconds: float) -> dict[str, int]:
@@ -92,13 +92,11 @@ def _analysing_needs(study: Study) -> dict[str, int]:
     }
 
 
-def _order(piece: Piece) -> dict[str, Any]:
-    """The whole cell, so that a queued job does not mind an edit of the study file."""
-    replicates = piece.replicates.start, piece.replicates.stop
-    return asdict(piece.cell) | {"key": piece.key, "range": replicates, "seconds": piece.seconds}
+def _order(cell: int, piece: Piece) -> tuple[int, int, int, float]:
+    return cell, piece.replicates.start, piece.replicates.stop, piece.seconds
 
 
-def _altered(folder: Folder, record: dict[str, Any]) -> Iterator[Any]:
+def _altered(folder: Folder, record: dict[str, Any]) -> Iterator[Path]:
     for name, expected in record.get("files", {}).items():
         if (path := folder.path / name).is_file() and checksum(path) != expected:
             yield path
@@ -118,7 +116,7 @@ def _outlook(study: Study, pieces: list[Piece], schedule: Schedule) -> str:
     size = f"{study.name}: {_count(cells, 'cell')} of {_count(study.seeds, 'run')}"
     if not pieces:
         return f"{size}, all stored. 0 jobs to simulate."
-    runs, jobs = sum(len(piece.replicates) for piece in pieces), schedule.jobs.values()
+    runs, jobs = sum(len(piece.replicates) for piece in pieces), schedule.needs.values()
     return (
         f"{size}, of which {total - runs:,} stored. To simulate: {_count(runs, 'run')} of "
         f"{_count(len({piece.key for piece in pieces}), 'cell')}, in {_count(len(jobs), 'job')}. "

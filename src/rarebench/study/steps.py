@@ -2,11 +2,12 @@
 
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, suppress
+from importlib.util import cache_from_source
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rarebench.study.document import StudyError, read_document
+from rarebench.study.document import StudyError
 from rarebench.study.folder import PRODUCTS, Folder, Schedule
 from rarebench.study.storage import checksum, open_result, read_json, write_json, write_netcdf
 
@@ -23,17 +24,14 @@ MOST_LISTED = 20
 def simulate(folder: Folder, job: str, threads: str, attempt: str) -> None:
     """Stores the job's runs, and notes which cells failed. A retry takes up where it stopped."""
     from rarebench.study import store, supervision
-    from rarebench.study.grid import Study
 
     schedule = folder.schedule()
-    if job not in schedule.jobs:  # of an earlier run, and this one has taken over its work
+    if job not in schedule.orders:  # of an earlier run, and this one has taken over its work
         write_json({}, folder.jobs / f"{job}.done")
         return
-    _check_code(schedule)
+    study = _study(schedule)
     folder.clear(PRODUCTS)
     _discard(folder, schedule)
-    content = {"name": schedule.name, "seed": schedule.seed, "seeds": 0, "grids": []}
-    study = Study(content, Path(schedule.file))
     errors, may_retry = {}, False
     parts: list[Any] = []
     size, saved = 0, time.monotonic()
@@ -41,9 +39,10 @@ def simulate(folder: Folder, job: str, threads: str, attempt: str) -> None:
     def save() -> None:
         finished, parts[:] = parts[:], []
         _check_code(schedule)  # a file that was loaded after an edit would give runs a false key
-        store.save(finished, schedule.seed, folder.batches, job)
+        store.save(finished, study.seed, folder.batches, job)
 
-    with closing(supervision.outcomes(study, _pieces(folder, job), int(threads))) as outcomes:
+    pieces = _pieces(study, schedule, folder, job)
+    with closing(supervision.outcomes(study, pieces, int(threads))) as outcomes:
         try:
             for piece, outcome in outcomes:
                 if isinstance(outcome, supervision.Failure):
@@ -70,11 +69,11 @@ def summarize(folder: Folder) -> None:
     from rarebench.study.tables import as_table, write_csv
 
     schedule = folder.schedule()
-    study = _study(schedule)
+    study = _study(schedule, analysing=True)
     folder.clear(PRODUCTS)
     _discard(folder, schedule)
     errors: dict[str, str] = {}
-    for job in reversed(schedule.jobs):  # so that a cell's earliest error stands
+    for job in reversed(schedule.orders):  # so that a cell's earliest error stands
         errors |= read_json(folder.jobs / f"{job}.done") or {}
     files, damaged = store.survey(folder.batches)
     if damaged:
@@ -98,7 +97,7 @@ def present(folder: Folder) -> None:
     from rarebench.study import presentation
 
     schedule, path = folder.schedule(), folder.path
-    study = _study(schedule)
+    study = _study(schedule, analysing=True)
     folder.clear(["present"])
     with open_result(path / "runs.nc") as runs, open_result(path / "summary.nc") as summary:
         for name in ("figures", "tables"):
@@ -121,36 +120,32 @@ def conclude(folder: Folder) -> None:
     (folder.jobs / "complete").touch()
 
 
-def _pieces(folder: Folder, job: str) -> list["Piece"]:
+def _pieces(study: "Study", schedule: Schedule, folder: Folder, job: str) -> list["Piece"]:
     """What the job was ordered to run, less what an earlier attempt has stored."""
     from rarebench.study import store
     from rarebench.study.batches import Piece, gaps
-    from rarebench.study.grid import Cell, Choice
 
-    known: dict[str, Choice] = {}
-
-    def choice(fields: dict[str, Any]) -> Choice:
-        return known.setdefault(str(fields), Choice(**fields))  # one object, so it is built once
-
-    if (orders := read_json(folder.jobs / f"{job}.json")) is None:
-        raise StudyError(f"{folder.jobs} has lost the job's orders; run the study again")
     held = store.held(store.survey(folder.batches, job)[0])
     return [
-        Piece(Cell(choice(o["model"]), choice(o["method"]), o["n"]), o["key"], gap, o["seconds"])
-        for o in orders
-        for gap in gaps(range(*o["range"]), held[o["key"]])
+        Piece(study.cells[cell], schedule.keys[cell], gap, seconds)
+        for cell, start, stop, seconds in schedule.orders[job]
+        for gap in gaps(range(start, stop), held[schedule.keys[cell]])
     ]
 
 
-def _study(schedule: Schedule) -> "Study":
+def _study(schedule: Schedule, analysing: bool = False) -> "Study":
+    """The study as it was scheduled. Its file must be unchanged for the results, which quote it."""
     from rarebench.study.fingerprints import analysis_key
-    from rarebench.study.grid import Study
+    from rarebench.study.snapshot import restored
 
     _check_code(schedule)
-    document = read_document(Path(schedule.file))
-    if analysis_key(document) != schedule.analysis:
+    for source in schedule.sources:  # bytecode misses an edit that keeps a file's date and size
+        with suppress(OSError):
+            Path(cache_from_source(source)).unlink()
+    study = restored(schedule.study)
+    if analysing and analysis_key(study) != schedule.analysis:
         raise StudyError(CHANGED)
-    return Study(document.content, document.path)
+    return study
 
 
 def _check_code(schedule: Schedule) -> None:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from rarebench.study.batches import Piece
-from rarebench.study.simulation import joined
+from rarebench.study.layout import joined
 from rarebench.study.storage import checksum, dump, open_result, publish, scratch
 
 
