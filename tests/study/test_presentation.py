@@ -82,6 +82,13 @@ def test_the_overviews_hold_every_cell_however_small(cells):
     np.testing.assert_allclose(ratios, np.exp(table.log_mean - table.log_exact))
 
 
+def test_a_figure_of_a_vast_study_says_that_it_is_a_sample(cells):
+    table, _ = cells(f"name: own.py:model, x: {list(range(49))}", "name: [ams, restart]")
+    figure = dict(generic_figures(table))["estimates"]
+    assert [axes.get_title().split()[-1] for axes in figure.axes] == ["0", "1", "2"]
+    assert "the first 3 of 49 panels" in figure.get_suptitle()
+
+
 def test_a_cell_with_no_value_says_why(cells):
     shifts = np.array([[0], [-np.inf], [0]])
     methods = "name: [ams, branching, restart]"

@@ -19,7 +19,7 @@ from rarebench.study.labels import Grouping, Groups
 from rarebench.study.storage import atomic
 from rarebench.study.style import MARKS, layout
 
-MAX_PANELS = 12
+MAX_PANELS, SAMPLE_PANELS = 12, 3
 MAX_ROWS = 30
 MAX_MARKERS = 25  # on one curve
 # Columns that figures add, under names that no parameter can have.
@@ -50,11 +50,17 @@ def save(figure: Figure, stem: Path) -> None:
 
 
 def panels(
-    groups: Groups, title: str, *, width: float = 3.4, height: float = 2.7, columns: int = 3
+    groups: Groups,
+    title: str,
+    *,
+    width: float = 3.4,
+    height: float = 2.7,
+    columns: int = 3,
+    room: int = MAX_PANELS,
 ) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
     """A figure with a titled panel per group."""
-    note = omitted(len(groups), _room(groups), "panels")
-    groups = [(labels.wrapped(label, 36), table) for label, table in groups[: _room(groups)]]
+    note = omitted(len(groups), room, "panels")
+    groups = [(labels.wrapped(label, 36), table) for label, table in groups[:room]]
     rows = math.ceil(len(groups) / columns)
     columns = math.ceil(len(groups) / rows)
     height += 0.17 * max(label.count("\n") for label, _ in groups)
@@ -71,9 +77,12 @@ def panels(
     return figure, filled
 
 
-def _room(groups: Groups) -> int:
-    """Of very many panels any number is a mere sample, which need not take long to draw."""
-    return MAX_PANELS if len(groups) <= 4 * MAX_PANELS else MAX_PANELS // 2
+def _room(groups: Groups, share: float) -> int:
+    """How many panels to draw, if each has room for that share of its cells.
+
+    A figure of under a quarter of the cells is a mere sample, which need not take long to draw.
+    """
+    return MAX_PANELS if min(1, share) * min(1, MAX_PANELS / len(groups)) >= 0.25 else SAMPLE_PANELS
 
 
 def rows_in_panels(
@@ -85,7 +94,9 @@ def rows_in_panels(
 ) -> tuple[Figure, list[tuple[Axes, pd.DataFrame]]]:
     """A panel per group, with named rows. Each cell gets its place among them, as ROW."""
     rows = Grouping.of(rows)
-    own = [sorted(set(rows.numbers[cells.index])) for _, cells in groups[: _room(groups)]]
+    own = [sorted(set(rows.numbers[cells.index])) for _, cells in groups[:MAX_PANELS]]
+    room = _room(groups, limit / max(map(len, own)))
+    own = own[:room]
     used, longest = sorted(set().union(*own)), max(map(len, own))
     # Where the panels have most rows in common, one column of names serves them all.
     common = len(used) <= min(limit, 1.5 * longest)
@@ -98,6 +109,7 @@ def rows_in_panels(
         width=3 if common else 2.4 + lettering,
         height=0.9 + 0.19 * max(map(len, shown)),
         columns=3 if common or lettering < 2 else 2,
+        room=room,
     )
     figure.set_figwidth(figure.get_figwidth() + lettering * common)
     placed = []
@@ -205,7 +217,8 @@ def curves(
     title = title or labels.shared(table, [*by_panel, *by_series])
     title += omitted(len(series), len(MARKS), "methods")
     table = table.assign(**{SERIES: series.numbers})[series.numbers < len(MARKS)]
-    figure, filled = panels(labels.groups(table, by_panel), title)
+    groups = labels.groups(table, by_panel)
+    figure, filled = panels(groups, title, room=_room(groups, len(MARKS) / len(series)))
     for axes, cells in filled:
         for number, rows in cells.sort_values(x).groupby(SERIES):
             _curve(axes, rows, x, y, MARKS[number])
