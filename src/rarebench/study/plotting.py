@@ -95,12 +95,13 @@ def rows_in_panels(
     """A panel per group, with named rows. Each cell gets its place among them, as ROW."""
     rows = Grouping.of(rows)
     own = [sorted(set(rows.numbers[cells.index])) for _, cells in groups[:MAX_PANELS]]
-    room = _room(groups, limit / max(map(len, own)))
-    own = own[:room]
-    used, longest = sorted(set().union(*own)), max(map(len, own))
+    longest = max(map(len, own))
+    room = _room(groups, limit / longest)
+    own = [present[:limit] for present in own[:room]]
+    used = sorted(set().union(*own))
     # Where the panels have most rows in common, one column of names serves them all.
     common = len(used) <= min(limit, 1.5 * longest)
-    shown = [used if common else present[:limit] for present in own]
+    shown = [used if common else present for present in own]
     names = {k: labels.elided(rows.names[k], 70) for some in shown for k in some}
     lettering = 0.07 * max(map(len, names.values()))
     figure, filled = panels(
