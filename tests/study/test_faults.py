@@ -24,7 +24,7 @@ from rarebench.study.document import StudyError
 
 # It fails only in a job, and only while a file says how, so the study passes its checks.
 MODEL = """\
-import ctypes, itertools, multiprocessing, os, pathlib, signal, sys
+import ctypes, itertools, multiprocessing, os, pathlib, signal, sys, time
 import rarebench as rb
 
 def box(fault):
@@ -42,6 +42,7 @@ FAULTS = {
     "exits": "os._exit(0)",
     "crashes": "ctypes.string_at(0)",
     "killed": "os.kill(os.getpid(), signal.SIGKILL)",
+    "cancels": "time.sleep(2); os.kill(os.getppid(), signal.SIGTERM); time.sleep(100)",
 }
 """
 STUDY = """\
@@ -110,6 +111,15 @@ def test_a_job_that_may_lack_memory_is_retried_from_where_it_stopped(tmp_path, c
     steps.simulate(folder, job, "1", "2")
     assert capfd.readouterr().err.count("replicates 0 to 2") == 1
     assert "signal 9" in (folder.jobs / f"{job}.done").read_text()
+
+
+def test_a_cancelled_job_stores_what_it_has_finished(tmp_path):
+    study = write(tmp_path, ["cancels"])
+    folder, proposal = plan(study)
+    (job,) = proposal.schedule.orders
+    code, output = command(tmp_path, *STEP, "simulate", folder.path, job, "1", "1")
+    assert code == 1 and "the job was cancelled" in output
+    assert {run[0] for run in ordered(plan(study)[1])} == {"model.py:box"}
 
 
 def test_a_study_whose_every_cell_fails_has_a_report(tmp_path):

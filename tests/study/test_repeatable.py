@@ -58,9 +58,10 @@ def read_until(run, text):
     return "".join(lines)
 
 
-@pytest.mark.parametrize("cores", [["1", *JOBS], ["2", "--set-threads", "simulate=2"]])
+@pytest.mark.parametrize("cores", [["-j", "1", *JOBS], ["-c", "2", "--set-threads", "simulate=2"]])
 def test_on_one_core_and_on_two_threads(tmp_path, expected, cores):
-    succeed(write_mixed(tmp_path), *RUN, f"{RESULTS}/runs.nc", "--cores", *cores)
+    output = succeed(write_mixed(tmp_path), *RUN, f"{RESULTS}/runs.nc", *cores)
+    assert f"Provided cores: {cores[1]}" in output
     xr.testing.assert_identical(runs_in(tmp_path / RESULTS), expected)
 
 

@@ -1,5 +1,4 @@
 # This machine. `rarebench run` takes this profile unless it is given another.
-cores: all
 scheduler: greedy
 keep-going: true
 rerun-incomplete: true

@@ -2,13 +2,15 @@
 
 import argparse
 import os
-from collections.abc import Iterator
+import re
+from itertools import pairwise
 
 from rarebench import checks
 from rarebench.workflow import PROFILES, SNAKEFILE, STUDIES, STUDY_VARIABLE, shipped_studies
 
 # The workflow holds a lock of its own, which ends with its process, as Snakemake's does not.
 ALWAYS = ("--nolock", "--rerun-incomplete", "--keep-going")
+LOCAL = str(PROFILES / "local")
 
 
 def describe(parser: argparse.ArgumentParser) -> None:
@@ -43,16 +45,19 @@ def run(arguments: argparse.Namespace) -> int:
     return 0
 
 
-def _with_profiles(options: list[str]) -> Iterator[str]:
+def _with_profiles(options: list[str]) -> list[str]:
     words = [
         part
         for word in options
         for part in (word.split("=", 1) if word.startswith("--profile=") else [word])
     ]
     if "--profile" not in words and "SNAKEMAKE_PROFILE" not in os.environ:
-        yield f"--profile={PROFILES / 'local'}"
-    for before, word in zip(["", *words], words, strict=False):
-        yield _profile(word) if before == "--profile" else word
+        words = ["--profile", LOCAL, *words]
+    words = [_profile(word) if a == "--profile" else word for a, word in pairwise(["", *words])]
+    # Not in the profile, where it would override --jobs.
+    if LOCAL in words and not any(re.match(r"--(cores|jobs)|-[a-zA-Z]*[cj]", w) for w in words):
+        words = ["--cores=all", *words]
+    return words
 
 
 def _profile(name: str) -> str:
