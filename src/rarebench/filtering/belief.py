@@ -52,7 +52,11 @@ def updated(
         cloud = motion.start(run, size) if belief.cloud is None else belief.cloud
         cloud, clock = cloud.times((MEMORY - 1) * log_masses[cloud.islands]), belief.clock
         while clock < row.clock and len(cloud := cloud.where(cloud.particles.running)):
-            cloud, clock = steering.leg(run, cloud, size, clock, min(clock + longest, row.clock))
+            end = min(clock + longest, row.clock)
+            is_near = row.clock - clock <= longest
+            cloud, clock = steering.leg(
+                run, cloud, size if is_near else min(size, 3 * n), clock, end
+            )
         prior = cloud.where(motion.present(cloud.particles, row.clock))
         return prior, _weighed(prior, row.y, motion, sensor)
 

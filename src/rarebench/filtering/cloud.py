@@ -18,19 +18,21 @@ class Cloud:
     particles: Particles
     log_weights: np.ndarray
     islands: np.ndarray
+    depths: np.ndarray  # how far into a tail each particle was at the last selection
 
     @classmethod
     def of(cls, particles: Particles, log_weights: np.ndarray) -> Self:
         """Deals independent particles out, so that each island's weights add up to about 1."""
         n = len(particles)
         islands = (np.arange(n) % ISLANDS).astype(np.int8)
-        return cls(particles, log_weights - math.log(n / ISLANDS), islands)
+        return cls(particles, log_weights - math.log(n / ISLANDS), islands, np.zeros(n))
 
     def __len__(self) -> int:
         return len(self.log_weights)
 
     def __getitem__(self, indices: np.ndarray) -> Self:
-        return type(self)(self.particles[indices], self.log_weights[indices], self.islands[indices])
+        columns = self.particles, self.log_weights, self.islands, self.depths
+        return type(self)(*(column[indices] for column in columns))
 
     def where(self, kept: np.ndarray) -> Self:
         return self if kept.all() else self[np.flatnonzero(kept)]

@@ -19,7 +19,8 @@ from rarebench.models.kinds import Simulator
 
 SCOUTS = 256
 GROWTH = 1.6  # from one window of the time ahead to the next
-TELLING = 0.05  # a window in which the scouts' margins differ by less tells no particles apart
+CLOSE = 0.05  # the error that a fit to the margins may have
+LOWEST = -1e6
 
 
 class _NoNoise:
@@ -79,14 +80,23 @@ class Forecast:
         expected = self._peaks(run, calm, particles[chosen], windows)
         noisy = self._peaks(run, motion.process, particles[chosen], windows)
         spreads = _spreads(noisy, expected, modes[chosen], motion.modes or 1)
+        scouted = np.maximum((expected - threshold) / spreads[:, modes[chosen]], LOWEST)
 
-        # Once calm paths have forgotten where they began, the scouts speak for all.
-        scouted = np.maximum((expected - threshold) / spreads[:, modes[chosen]], -1e9)
-        telling = np.flatnonzero(np.ptp(scouted, axis=1) > TELLING)
-        needed = telling[-1] + 1 if len(telling) else 1
-        peaks = self._peaks(run, calm, particles, windows[:needed])
-        margins = ((peaks - threshold) / spreads[:needed, modes]).max(axis=0)
-        return np.maximum(margins, scouted[needed:].max(initial=-1e9))
+        # A calm path for every particle is costly, so a fit stands in wherever it is close.
+        features = _features(
+            motion.coordinates(particles), motion.process.score_of(particles), modes, chosen
+        )
+        slopes = _fitted(features[chosen], scouted)
+        floor = scouted.max(axis=0) - 1  # what is far under a scout's best does not matter
+        errors = (slopes @ features[chosen].T).clip(floor, 0) - scouted.clip(floor, 0)
+        needed = 1 + np.flatnonzero(np.square(errors).mean(axis=1) > CLOSE**2).max(initial=-1)
+        margins = (slopes[needed:] @ features.T).max(axis=0, initial=LOWEST)
+        if needed:
+            peaks = self._peaks(run, calm, particles, windows[:needed])
+            margins = np.maximum(
+                margins, ((peaks - threshold) / spreads[:needed, modes]).max(axis=0)
+            )
+        return margins
 
     def _windows(self, clock: int) -> list[int]:
         """The steps at which they end."""
@@ -124,3 +134,24 @@ def _spreads(noisy: np.ndarray, calm: np.ndarray, modes: np.ndarray, count: int)
     members = modes[:, None] == np.arange(count)
     variances = (squares @ members + overall) / (known.astype(float) @ members + 1)
     return np.sqrt(np.maximum(variances, 1e-12 * variances.max()) + 1e-200)
+
+
+def _features(
+    points: np.ndarray, scores: np.ndarray, modes: np.ndarray, chosen: np.ndarray
+) -> np.ndarray:
+    """A constant, the state and the score, for each mode apart if the scouts are enough."""
+    columns = np.c_[points, np.nan_to_num(scores, posinf=0, neginf=0)]
+    columns -= columns[chosen[0]].copy()
+    spreads = columns[chosen].std(axis=0)
+    columns = np.c_[np.ones(len(columns)), columns[:, spreads > 0] / spreads[spreads > 0]]
+    seen = np.unique(modes[chosen])
+    if len(seen) == 1 or 4 * len(seen) * columns.shape[1] > SCOUTS:
+        return columns[:, : SCOUTS // 4]
+    return np.hstack([columns * (modes == mode)[:, None] for mode in seen])
+
+
+def _fitted(features: np.ndarray, margins: np.ndarray) -> np.ndarray:
+    """A row of slopes for each window. The margins of scouts that met the event are cut off."""
+    usable = (margins < 0).all(axis=0)
+    usable |= usable.sum() < SCOUTS / 4
+    return np.linalg.lstsq(features[usable], margins.T[usable], rcond=1e-8)[0].T
