@@ -12,7 +12,7 @@ from support import assert_unbiased, chain, diffusion, gamblers_ruin
 
 import rarebench as rb
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*too few particles carry the risk")
+pytestmark = pytest.mark.filterwarnings("ignore:.*too few particles")
 
 
 def repeated(make, times, values, runs=12, n=8000, risk="last"):
@@ -171,7 +171,7 @@ def test_a_chain_with_no_horizon(importance):
 
 
 def test_the_filter_takes_the_event_not_to_have_happened():
-    runs = repeated(filters(diffusion(threshold=1.0), sigma=1), [1.0], [None])
+    runs = repeated(filters(diffusion(threshold=1.0, dt=0.25), sigma=1), [1.0], [None])
     survival = 2 * stats.norm.cdf(1) - 1
     assert_near(runs["log_likelihood"], math.log(survival), precision=0.01)
     assert_near(runs["state_mean"], -(1 - survival) / survival, precision=0.01)
