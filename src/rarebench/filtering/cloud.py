@@ -31,8 +31,8 @@ class Cloud:
         return len(self.log_weights)
 
     def __getitem__(self, indices: np.ndarray) -> Self:
-        columns = self.particles, self.log_weights, self.islands, self.depths
-        return type(self)(*(column[indices] for column in columns))
+        columns = self.log_weights, self.islands, self.depths
+        return type(self)(self.particles[indices], *(column[indices] for column in columns))
 
     def where(self, kept: np.ndarray) -> Self:
         return self if kept.all() else self[np.flatnonzero(kept)]
