@@ -15,4 +15,4 @@ rule summarize:
         step=STUDIES.step,
         folder=STUDIES.folder,
     shell:
-        "exec {params.step:q} summarize -- {params.folder:q} &> {log:q}"
+        "exec {params.step:q} --log={log:q} summarize -- {params.folder:q}"

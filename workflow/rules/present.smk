@@ -17,7 +17,7 @@ rule present:
         step=STUDIES.step,
         folder=STUDIES.folder,
     shell:
-        "exec {params.step:q} present -- {params.folder:q} &> {log:q}"
+        "exec {params.step:q} --log={log:q} present -- {params.folder:q}"
 
 
 rule conclude:

@@ -13,5 +13,5 @@ rule simulate:
         step=STUDIES.step,
         folder=STUDIES.folder,
     shell:
-        "exec {params.step:q} simulate -- {params.folder:q} {wildcards.job} {threads} {resources.attempt}"
-        " &> {log:q}"
+        "exec {params.step:q} --log={log:q} simulate -- {params.folder:q}"
+        " {wildcards.job} {threads} {resources.attempt}"

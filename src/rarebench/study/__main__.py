@@ -1,6 +1,7 @@
 """The commands that the workflow's rules run."""
 
 import argparse
+import os
 import signal
 import sys
 from pathlib import Path
@@ -17,13 +18,22 @@ def main() -> None:
     parser.add_argument("step", choices=steps)
     parser.add_argument("folder", type=Path, help="the study's folder of results")
     parser.add_argument("arguments", nargs="*")
+    parser.add_argument("--log", type=Path, help="a file for all that the step prints")
     given = parser.parse_args()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     end_with_parent()
+    console = os.dup(2)
     try:
+        if given.log:
+            with given.log.open("wb") as log:
+                os.dup2(log.fileno(), 1)
+                os.dup2(log.fileno(), 2)
         steps[given.step](Folder(given.folder), *given.arguments)
-    except (StudyError, OSError) as error:
+    except StudyError as error:
+        sys.exit(f"error: {error}")
+    except OSError as error:
+        os.dup2(console, 2)  # a full disk has no room for the message
         sys.exit(f"error: {error}")
 
 

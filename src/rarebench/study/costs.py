@@ -53,6 +53,8 @@ class Costs:
     def _static_seconds(self, model: Static, cell: Cell) -> float:
         method, options = cell.method.name, cell.method.settings
         calls, budget = cell.n * (1 if method == "crude" else 6), options.get("max_calls")
+        if not (isinstance(budget, int) and budget > 0):  # the cell's job refuses a bad one
+            budget = None
         call = 3e-8 * (5 + model.dimension)
         if isinstance(model.score, Program) or options.get("store"):
             call += COSTLY_CALL  # too dear to be called for the sake of a guess
