@@ -43,12 +43,17 @@ def to_tolerance(call: str, method: str) -> str:
 
 
 def crossing_control(x, t):
+    """The first aircraft falls behind and the second gains, until they are due to pass."""
     push = 1.29 * (t < 10)
     return -push, -push * math.exp((t - 10) / 2), push, -push * math.exp((t - 10) / 2)
 
 
 def opposite_control(x, t):
-    push = 5.0 * (t < 10) * math.exp((t - 10) / 2)
+    """Each aircraft veers towards the other, just enough to close the gap when they pass."""
+    wait = max(x[2] - x[0], 0) / 16
+    kept = math.exp(-wait / 2)
+    gap = max(5.1 + kept * (x[3] - x[1] - 10), 0)
+    push = (wait > 0) * 0.5 * kept * gap / (0.5 * (1 - kept**2) + 0.03)
     return 0.0, push, 0.0, push
 
 
@@ -70,7 +75,7 @@ if __name__ == "__main__":
         for call, n, options in [
             ("parallel_routes(7.75, dt={})", 100_000, {}),
             ("parallel_routes(9.75, dt={})", 100_000, {}),
-            ("parallel_routes(opposite=True, dt={})", 300_000, {"control": opposite_control}),
+            ("parallel_routes(opposite=True, dt={})", 100_000, {"control": opposite_control}),
             ("crossing_routes(dt={})", 300_000, {"control": crossing_control}),
         ]:
             print(bias(call, n, **options), flush=True)
