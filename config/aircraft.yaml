@@ -26,8 +26,5 @@ grids:
     methods:
       - name: splitting
       - name: hybrid
-        variant: [per_mode, marginal]
-      - name: hybrid
-        variant: aggregate
-        groups: [[[0], [1, 2]]]
+        variant: [per_mode, marginal, aggregate]
 paper: aircraft

@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 from support import assert_unbiased, seeded
+from test_docs import run_examples
 
 import rarebench as rb
 from rarebench.engine.compiled import Compiled
@@ -163,3 +164,13 @@ def test_every_parameter_is_checked(make, value):
 def test_bad_parameters_are_refused(make, reason):
     with pytest.raises(ValueError, match=reason):
         make()
+
+
+def test_the_tutorial():
+    example = run_examples("docs/aircraft.md")
+    assert example["exact"] == approx(1.056e-9, rel=2e-3, abs=0)
+    assert example["risk"]["status"] == "ok"
+    assert_unbiased(example["runs"], example["exact"], precision=0.12)
+    assert example["tilted"]["estimate"].item() == approx(example["exact"], rel=0.15, abs=0)
+    assert example["failures"]["estimate"].mean() == approx(8.3e-10, rel=0.35, abs=0)
+    assert example["shares"][1:3].values == approx([0.5, 0.5], abs=0.2)

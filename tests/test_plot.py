@@ -137,3 +137,41 @@ def test_the_bins_hold_every_value(steps, tick):
     edges = samples.bin_edges(values, values.min(), values.max(), 20)
     assert np.histogram(values, edges)[0].sum() == len(values)
     assert len(edges) <= 45
+
+
+@pytest.fixture
+def flights():
+    """Three aircraft. The last two conflict in the first path, which ends early."""
+    first = [[0, 50, 0, 0, 0, 9], [1, 50, 1, 2, 1, 6], [np.nan] * 6]
+    second = [[0, 50, 0, 0, 0, 9], [1, 50, 1, 0, 1, 9], [2, 50, 2, 0, 2, 8]]
+    variables = {
+        "state": (("path", "time", "coordinate"), [first, second]),
+        "mode": (("path", "time"), [[0, 1, np.nan], [0, 0, 0]]),
+        "hit": ("path", [True, False]),
+    }
+    return xr.Dataset(variables, {"time": [0.0, 1, 2]}, {"threshold": -5.0})
+
+
+def test_the_plan_view_shows_the_pair_that_conflicts(flights):
+    figure = rb.plot.plan_view(flights)
+    ground, cockpit = figure.axes
+    conflicts = [
+        [line.get_xydata().tolist() for line in axes.lines if line.get_marker() == "."]
+        for axes in figure.axes
+    ]
+    assert conflicts == [[[[1, 2], [1, 6]]], [[[0, 4]]]]
+    assert [text.get_position() for text in ground.texts] == [(0, 50), (0, 0), (0, 9)]
+    assert cockpit.patches[0].radius == 5
+    assert rb.plot.plan_view(flights.isel(path=1), 3).axes[1].patches[0].radius == 3
+    assert "mode above 0" in [text.get_text() for text in figure.legends[0].texts]
+
+
+def test_the_plan_view_refuses_what_is_not_aircraft(flights, paths):
+    with pytest.raises(TypeError, match="takes the Dataset"):
+        rb.plot.plan_view(flights["state"])
+    with pytest.raises(ValueError, match="two or more aircraft"):
+        rb.plot.plan_view(paths)
+    with pytest.raises(ValueError, match="give the separation"):
+        rb.plot.plan_view(flights.assign_attrs(threshold=0))
+    with pytest.raises(ValueError, match="separation must be positive"):
+        rb.plot.plan_view(flights, -1)

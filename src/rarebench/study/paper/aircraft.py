@@ -18,7 +18,7 @@ from rarebench.study.paper.needs import AIRCRAFT_AXES, SWITCHING
 from rarebench.study.plotting import SERIES
 
 TITLES = {"spacing": "route spacing (NM)", "miss": "planned miss distance (NM)"}
-MOST_PANELS = 4
+MOST_PANELS, MOST_RUNS = 4, 30
 DEPTH = 3  # decades that are shown below the least exact answer
 RATIOS = (0.6, 1.4)
 PLAN_N, PLAN_PATHS = 5000, 60
@@ -45,7 +45,7 @@ def risk(table: pd.DataFrame, title: str) -> Figure:
     title += plotting.omitted(len(models), MOST_PANELS, "models")
     models = models[:MOST_PANELS]
 
-    figure = Figure(figsize=(max(5.8, 3.3 * len(models)), 5.4), layout=layout())
+    figure = Figure(figsize=(max(6.6, 3.3 * len(models)), 5.4), layout=layout())
     figure.suptitle(
         f"{title}: means of {table.seeds.max()} runs, with 95% intervals", size="medium"
     )
@@ -59,6 +59,7 @@ def risk(table: pd.DataFrame, title: str) -> Figure:
     keys = {name: Line2D([], [], ls="", **m) for (name, _), m in zip(series, MARKS, strict=False)}
     if table.exact.notna().any():
         keys["exact, by quadrature"] = Line2D([], [], color="0.2", linewidth=1)
+    keys["single runs"] = Line2D([], [], color="0.4", marker="_", ls="")
     keys["0, or below the scale"] = Line2D([], [], color="0.4", marker=11, ls="", markersize=6)
     plotting.legend(figure, keys)
     return figure
@@ -77,12 +78,10 @@ def _means(axes: Axes, cells: pd.DataFrame, axis: str) -> None:
     axes.set_ylabel("probability")
     x = _dodged(cells, axis)
     _points(axes, cells, x, 1.0)
-    for place, mean in zip(x, cells["mean"], strict=True):
-        if 0 < mean < low:
-            text = f"1e{round(math.log10(mean))}"
-            axes.annotate(
-                text, (place, low), (0, 8), textcoords="offset points", ha="center", size="x-small"
-            )
+    for place, series, logs in zip(x, cells[SERIES], cells.log_estimates, strict=True):
+        runs = np.exp(logs[:MOST_RUNS]).clip(low, high)
+        color = MARKS[series]["color"]
+        axes.plot([place] * len(runs), runs, "_", color=color, alpha=0.5, clip_on=False)
 
 
 def _ratios(axes: Axes, cells: pd.DataFrame, axis: str) -> None:
