@@ -24,6 +24,13 @@ def study_of(models, methods):
     return Study(content | {"models": models, "methods": [{"name": methods}]}, FILE)
 
 
+def drawn_from(study):
+    runs = gather(study, [simulate(study, batch) for batch in cut(study, 20).values()])
+    table = cell_table(summarize_study(study, runs), runs.log_estimate.values)
+    with style():
+        return table, dict(exhibits.figures(study, table))
+
+
 def test_the_shipped_study_runs_every_cell_that_it_asks_for():
     study = Study(read_document(FILE).content, FILE)
     assert unmet_need(study) is None
@@ -44,10 +51,7 @@ def test_the_figures_show_the_means_the_exact_curve_and_what_is_off_the_scale(mo
         {"name": "gaussian_walk", "threshold": 3},
     ]
     study = study_of(models, ["crude", "splitting"])
-    runs = gather(study, [simulate(study, batch) for batch in cut(study, 20).values()])
-    table = cell_table(summarize_study(study, runs), runs.log_estimate.values)
-    with style():
-        figures = dict(exhibits.figures(study, table))
+    table, figures = drawn_from(study)
     assert list(figures) == ["risk", "switching", "plan_parallel_routes", "plan_crossing_routes"]
     assert "spacing=9" in figures["plan_parallel_routes"].get_suptitle()
 
@@ -59,3 +63,8 @@ def test_the_figures_show_the_means_the_exact_curve_and_what_is_off_the_scale(mo
     (extinct,) = [line for line in means.lines if line.get_marker() == 11]
     assert extinct.get_xdata()[0] == pytest.approx(9, abs=0.1)
     assert "median" in crossing_ratios.get_ylabel()
+
+
+def test_whole_numbers_make_an_axis():
+    _, figures = drawn_from(study_of([{"name": "switching_diffusion", "threshold": 1}], "crude"))
+    assert figures["switching"].axes[1].get_xlabel() == "threshold"

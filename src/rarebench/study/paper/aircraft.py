@@ -98,7 +98,7 @@ def _references(cells: pd.DataFrame, axis: str) -> pd.Series:
 
 def _dodged(cells: pd.DataFrame, axis: str) -> pd.Series:
     """The methods side by side about each value, so that none hides another."""
-    values = np.unique(cells[axis])
+    values = np.unique(cells[axis]).astype(float)
     room = min(0.5 * np.diff(values).min(initial=np.inf), 0.07 * (np.ptp(values) or 1))
     rank = cells[SERIES].rank(method="dense")
     return cells[axis] + room * (rank - (rank.max() + 1) / 2) / rank.max()
