@@ -82,6 +82,14 @@ def test_far_into_the_tail(resampling):
     assert_unbiased(runs, rb.theory.probability(queue), precision=0.04)
 
 
+def test_splitting_so_written_is_the_built_in_one():
+    model = rb.models.ornstein_uhlenbeck(3)
+    own = once(methods.splitting, model, n=2000, replicates=3)
+    built_in = once("splitting", model, n=2000, replicates=3, levels=np.linspace(0, 3, 7)[1:])
+    assert own["cost"].equals(built_in["cost"])
+    assert own["log_estimate"].values == pytest.approx(built_in["log_estimate"].values)
+
+
 def test_a_payoff_counts_and_a_bare_number_is_refused():
     model = rb.models.exponential_walk(40, 0.5)
     runs = once(methods.in_time, model, n=2000, replicates=40)
