@@ -15,7 +15,7 @@ from rarebench.engine.dynamics import State, SwitchingSteps
 from rarebench.engine.particles import Particles
 from rarebench.engine.starts import even_modes
 from rarebench.engine.streams import Stream
-from rarebench.engine.switches import picked
+from rarebench.engine.switches import Switches, picked
 from rarebench.models.start import draw_start
 from rarebench.models.switching import SwitchingDiffusion
 
@@ -81,12 +81,13 @@ class Forced(Compiled):
 
     def _dynamics(self, point: State) -> Any:
         dynamics = super()._dynamics(point)
-        self.shares = _shares(dynamics.switches.links)
+        self.shares = _shares(dynamics.switches)
         return dynamics
 
 
-def _shares(links: np.ndarray) -> np.ndarray:
+def _shares(switches: Switches) -> np.ndarray:
     """How each mode's push is divided. A step can hold several switches: they are forced too."""
-    distances = csgraph.shortest_path(links, unweighted=True)
-    peers = (distances[:, :, None] == distances[:, None, :]).sum(axis=2)
-    return np.where(distances > 0, DETOUR ** (distances - 1) / peers, 0)
+    distances = csgraph.shortest_path(switches.links, unweighted=True)
+    needs = 1 / (1 + switches.steady * switches.span)  # a common switch has little
+    peers = ((distances[:, :, None] == distances[:, None, :]) * needs[:, None, :]).sum(axis=2)
+    return np.where(distances > 0, DETOUR ** (distances - 1) * needs / np.maximum(peers, 1), 0)

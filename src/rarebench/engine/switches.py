@@ -24,6 +24,7 @@ class Switches:
 
     def __init__(self, model: SwitchingDiffusion, example: tuple[Any, ...]) -> None:
         self.modes, self._dt = model._modes, model.dt
+        self.span = model.horizon / model.dt if model.horizon else 1000  # a path's steps, roughly
         self.rates = Modal(
             self.modes,
             "rates",

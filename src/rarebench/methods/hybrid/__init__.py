@@ -60,7 +60,7 @@ def hybrid(
             ensemble.select(
                 cloud, mixed(cloud, tail_guide(cloud, plan.log_floor), plan(cloud, clock))
             )
-            ensemble.advance(until)
+            ensemble.advance(until, plan.forced)
         ensemble.finish()
         return ensemble.outcome(plan.stalled_at)
 

@@ -12,8 +12,6 @@ from rarebench.methods import intervals
 from rarebench.methods.hybrid.guides import Cloud, members_of
 from rarebench.methods.outcome import Outcome
 
-FORCED = 0.2  # the switches that are forced on a path between two selections
-
 
 class Moves(NamedTuple):
     """What became of each path in an advance."""
@@ -33,15 +31,16 @@ class Ensemble:
         self._by_mode = np.full(len(group_of), -math.inf)
         self._settle()
 
-    def advance(self, until: float) -> Moves:
-        forced = self._process.pushed(FORCED / (until - self.clock))
-        self._run.advance(forced, self.particles, until=until)
+    def advance(self, until: float, forced: float) -> Moves:
+        """`forced` is the mean number of switches that are forced on a path meanwhile."""
+        process = self._process.pushed(forced / (until - self.clock))
+        self._run.advance(process, self.particles, until=until)
         self.clock = until
         return self._settle()
 
-    def finish(self) -> Moves | None:
-        """With no end in sight, no switch is forced."""
-        return self.advance(math.inf) if len(self.particles) else None
+    def finish(self) -> None:
+        if len(self.particles):
+            self.advance(math.inf, forced=0)
 
     def is_spent(self, log_floor: float) -> bool:
         """Once the hits outweigh all that goes on, plain paths are precise enough for the rest."""

@@ -48,7 +48,7 @@ def _by_rarity(process: Forced) -> np.ndarray:
     """
     switches, law = process.dynamics.switches, process.model._start_law
     with np.errstate(divide="ignore"):
-        leaving = switches.steady.sum(axis=1, keepdims=True) + 1 / (process.steps or 1000)
+        leaving = switches.steady.sum(axis=1, keepdims=True) + 1 / switches.span
         lengths = csgraph.csgraph_from_dense(
             -np.log10(switches.steady / leaving), null_value=math.inf
         )

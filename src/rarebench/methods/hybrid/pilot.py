@@ -20,6 +20,8 @@ FIRST_FLOOR = -30.0
 STRIDE = 0.8  # the usual change in the log of a path's rarity, between selections
 MOST_LEAVING = 0.5  # the share of a group's paths that may leave it meanwhile
 FEWEST_SELECTIONS = 20  # within a horizon
+LEAST_FORCED, MOST_FORCED = 0.01, 0.2  # switches on a path, between selections
+FORCED_IN_ALL = 4
 PER_BIN = 40
 FALL = 3.0  # of the log chance, with each bin from which no path was seen to finish
 MOST_RECORDED = 4 * 10**6  # moves of one path
@@ -33,6 +35,11 @@ class Plan:
     clocks: list[float] = field(default_factory=lambda: [0.0])
     chances: dict[float, dict[int, Curve]] = field(default_factory=dict)
     stalled_at: float | None = None
+
+    @property
+    def forced(self) -> float:
+        """Each forced switch is a sample of a rare one, but adds noise to the weight that stays."""
+        return min(max(FORCED_IN_ALL / len(self.clocks), LEAST_FORCED), MOST_FORCED)
 
     def intervals(self) -> Iterator[tuple[float, float]]:
         gap = max(np.diff(self.clocks[-2:]), default=1)
@@ -95,7 +102,7 @@ def _sweep(run: Run, process: Forced, group_of: np.ndarray, size: int, log_floor
         highest = max(highest, cloud.heights.max())
 
         parents = ensemble.select(cloud, tail_guide(cloud, floor))
-        moves = ensemble.advance(clocks[-1] + round(gap))
+        moves = ensemble.advance(clocks[-1] + round(gap), MOST_FORCED)
         if len(clocks) * size <= MOST_RECORDED:
             records.append(Record(clocks[-1], cloud.heights, cloud.members, parents, moves))
         clocks.append(ensemble.clock)
