@@ -13,6 +13,7 @@ from rarebench.engine import stopwatch
 from rarebench.engine.run import Run
 from rarebench.engine.threads import Pool, Team
 from rarebench.methods.outcome import Estimator, Outcome
+from rarebench.methods.visits import with_visits
 
 _BAR = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
 
@@ -32,7 +33,7 @@ def replicate_all(
     def timed(run: Run) -> Replicate:
         team.join()
         began = stopwatch.now()
-        outcome = estimator(run, n)
+        outcome = with_visits(estimator(run, n), run, n)
         return Replicate(outcome, run.cost, stopwatch.now() - began)
 
     hidden = not (sys.stderr and sys.stderr.isatty())

@@ -8,7 +8,7 @@ from scipy import special
 
 ENOUGH_RUNS = 10
 # Signs of an error that runs share, so that their agreement does not answer them.
-SYSTEMATIC = ("uneven_weights", "missed_ways", "unsettled", "plateau")
+SYSTEMATIC = ("uneven_weights", "missed_ways", "unsettled", "plateau", "unvisited_modes")
 
 
 def summarize(runs: xr.Dataset) -> xr.Dataset:

@@ -19,6 +19,8 @@ ADVICE = {
     "unsettled": "the model has a slow regime that the warm-up missed: raise warmup",
     "missed_ways": "the event has ways that no tilt follows, so the estimate is likely too low: "
     "use splitting or ips, or subset if static",
+    "unvisited_modes": "rare modes were never visited, so the estimate may be far too low: use "
+    "hybrid, and keep them apart from likelier modes in any groups",
     "few_hits": "too few failures carry the estimate: raise --n and pilot, or use subset",
     "plateau": "the score was flat, and the search beyond may have missed much: raise --n",
     "out_of_calls": "max_calls ran out before the threshold was reached",

@@ -151,7 +151,9 @@ class Compiled(Process):
         return self.model._unpacked(tuple(particles.state[i].tolist()), time)
 
     def _dynamics(self, point: State) -> Any:
-        return dynamics_of(self.model, point)
+        dynamics = dynamics_of(self.model, point)
+        self.unforced = getattr(dynamics, "switches", None)
+        return dynamics
 
     def _begin_kernel(self) -> Kernel:
         x = state_of(self.model)

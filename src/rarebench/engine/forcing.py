@@ -81,7 +81,7 @@ class Forced(Compiled):
 
     def _dynamics(self, point: State) -> Any:
         dynamics = super()._dynamics(point)
-        self.shares = _shares(dynamics.switches)
+        self.shares, self.unforced = _shares(dynamics.switches), None
         return dynamics
 
 

@@ -2,7 +2,7 @@
 
 A particle has two laws: the model's, and a forced one. The mode in its state is only a draw from
 the forced law, which drives the next step. Both laws are then conditioned on all that the step has
-shown, and the weight gains the ratio of what they predicted (the filter of Wonham, 1964).
+shown, and the weight gains the ratio of what they predicted (as in a Wonham filter).
 """
 
 import functools

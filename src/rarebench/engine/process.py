@@ -3,12 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rarebench.engine.particles import Particles
 from rarebench.engine.threads import Team
 from rarebench.models.kinds import Function, Model
+
+if TYPE_CHECKING:
+    from rarebench.engine.switches import Switches
 
 # The columns of the limits of an advance. It stops a particle whose peak is at LEVEL or above,
 # whose height a step has taken under FLOOR, or whose clock is at UNTIL.
@@ -27,6 +31,7 @@ class Process(ABC):
     shortest_time = 1.0  # no passage that takes a step can be earlier
     step_length = 1.0  # the time between the points of a trace
     steps: int | None  # the horizon
+    unforced: "Switches | None" = None  # the modes that paths may fail to visit
 
     def __init__(self, model: Model, importance: Function | None, tallying: bool) -> None:
         self.model, self.tallying = model, tallying

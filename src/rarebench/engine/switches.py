@@ -24,7 +24,9 @@ class Switches:
 
     def __init__(self, model: SwitchingDiffusion, example: tuple[Any, ...]) -> None:
         self.modes, self._dt = model._modes, model.dt
-        self.span = model.horizon / model.dt if model.horizon else 1000  # a path's steps, roughly
+        self.start_law = model._start_law
+        self.steps = round(model.horizon / model.dt) if model.horizon else None
+        self.span = self.steps or 1000  # the steps of a path, for want of a horizon roughly
         self.rates = Modal(
             self.modes,
             "rates",

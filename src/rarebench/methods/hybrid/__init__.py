@@ -48,6 +48,9 @@ def hybrid(
     group_of = groups_of(scouts, groups, together=variant == "aggregate")
 
     def estimator(run: Run, n: int) -> Outcome:
+        if variant == "marginal":  # it weighs a copy of each particle in each mode
+            bytes_each = 16 * process.width * model._modes
+            memory.require(n * bytes_each, f"n = {n}", "lower n, and raise replicates in its place")
         size = pilot or max(min(n // 4, 20_000), 1000, 150 * (int(group_of.max()) + 1))
         plan = plan_of(run, scouts, group_of, size)
         run.expect(n * len(plan.clocks))

@@ -11,6 +11,9 @@ from rarebench.engine.weights import log_sum, log_sums_by
 from rarebench.methods import intervals
 from rarebench.methods.hybrid.guides import Cloud, members_of
 from rarebench.methods.outcome import Outcome
+from rarebench.methods.visits import NEGLIGIBLE, unvisited
+
+FEW = 100  # paths in a mode, summed over the selections
 
 
 class Moves(NamedTuple):
@@ -29,6 +32,8 @@ class Ensemble:
         self.log_probability = -math.inf  # so far, and without the payoff
         self._by_ancestor = np.full(n, -math.inf)
         self._by_mode = np.full(len(group_of), -math.inf)
+        self._is_grouped = group_of.max() + 1 < len(group_of)
+        self._heaviest, self._copies = self._by_mode.copy(), np.zeros(len(group_of))
         self._settle()
 
     def advance(self, until: float, forced: float) -> Moves:
@@ -65,6 +70,12 @@ class Ensemble:
         self._process.favour(self.particles, cloud.atoms, log_parts)
         parents = order[self._run.select(log_shares[order], self._n, "systematic")]
         log_copies = log_shares[parents] - log_sum(log_shares) + math.log(self._n)
+        if self._is_grouped:
+            modes, count = cloud.atoms.modes, len(self._copies)
+            self._heaviest = np.maximum(
+                self._heaviest, log_sums_by(modes, cloud.log_weights, count)
+            )
+            self._copies += np.bincount(modes[parents], minlength=count)
         self._keep(parents)
         self._log_weights -= log_copies
         self._process.aim(self.particles, self._run.rng)
@@ -72,10 +83,16 @@ class Ensemble:
 
     def outcome(self, stalled_at: float | None) -> Outcome:
         log_estimate = self.log_estimate
+        # Hits from negligible modes have far smaller weights by design, so unevenness is no sign.
         interval = intervals.by_family(self._by_ancestor, np.zeros(1), drifts=0)
         with np.errstate(invalid="ignore"):
             shares = np.exp(self._by_mode - log_estimate)
-        return Outcome(log_estimate, interval, {"mode_share": (("mode",), shares)}, stalled_at)
+        outcome = Outcome(log_estimate, interval, {"mode_share": (("mode",), shares)}, stalled_at)
+        crowded_out = (self._heaviest > self.log_probability + NEGLIGIBLE) & (self._copies < FEW)
+        if crowded_out.any():
+            remedy = 'Likelier modes crowd it out: give it a group of its own, or use "per_mode"'
+            return unvisited(outcome, np.flatnonzero(crowded_out), remedy)
+        return outcome
 
     @property
     def log_estimate(self) -> float:

@@ -63,18 +63,19 @@ class Record(NamedTuple):
 
 class Sweep(NamedTuple):
     log_probability: float
-    highest: float
+    highest: np.ndarray  # in each group
     clocks: list[float]
     records: list[Record]
 
 
 def plan_of(run: Run, process: Forced, group_of: np.ndarray, size: int) -> Plan:
     """Sweeps go ever deeper until one meets the event. The last is as deep as the run need be."""
-    log_floor, highest = FIRST_FLOOR, -math.inf
+    log_floor, highest = FIRST_FLOOR, np.array(-math.inf)
     while (seen := _sweep(run, process, group_of, size, log_floor)).log_probability < log_floor:
-        if seen.log_probability == -math.inf and (log_floor <= HOPELESS or seen.highest <= highest):
-            return Plan(log_floor, seen.clocks, stalled_at=max(highest, seen.highest))
-        highest = seen.highest
+        is_stuck = log_floor <= HOPELESS or (seen.highest <= highest).all()
+        highest = np.maximum(highest, seen.highest)
+        if is_stuck and seen.log_probability == -math.inf:
+            return Plan(log_floor, seen.clocks, stalled_at=float(highest.max()))
         log_floor = max(2 * log_floor, seen.log_probability - 10)
     last = _sweep(run, process, group_of, size, _floor(seen.log_probability, seen.clocks))
     log_floor = _floor(np.logaddexp(seen.log_probability, last.log_probability), last.clocks)
@@ -90,7 +91,7 @@ def _sweep(run: Run, process: Forced, group_of: np.ndarray, size: int, log_floor
     """A run that is guided by the tails alone, and sets its pace as it goes."""
     ensemble, clocks, records = Ensemble(run, process, group_of, size), [0.0], []
     longest = math.ceil((process.steps or process.model.max_steps) / FEWEST_SELECTIONS)
-    highest, gap, before = -math.inf, 1.0, None
+    highest, gap, before = np.full(len(group_of), -math.inf), 1.0, None
     while not ensemble.is_spent(log_floor):
         cloud, floor = (
             ensemble.cloud(),
@@ -99,7 +100,8 @@ def _sweep(run: Run, process: Forced, group_of: np.ndarray, size: int, log_floor
         now = np.c_[group_of[cloud.atoms.modes], log_tails(cloud, floor)]
         if before is not None:
             gap = min(max(gap * _change_of_pace(before, now), 1), longest)
-        highest = max(highest, cloud.heights.max())
+        for group, members in cloud.members.items():
+            highest[group] = max(highest[group], cloud.heights[members[0]])
 
         parents = ensemble.select(cloud, tail_guide(cloud, floor))
         moves = ensemble.advance(clocks[-1] + round(gap), MOST_FORCED)
