@@ -134,10 +134,19 @@ def test_samples_have_the_mode_beside_the_state():
 @pytest.mark.parametrize("method", ["splitting", "ams", "weighted_ensemble"])
 def test_a_run_that_misses_rare_modes_says_so(method):
     model = plant(2, rates=lambda x, t, mode: (1, 1e-9, 0) if mode < 2 else RATES[2])
-    with pytest.warns(RuntimeWarning, match="mode 1 went unvisited.*hybrid"):
+    with pytest.warns(RuntimeWarning, match="mode 1 was never visited.*hybrid"):
         runs = rb.estimate(model, method, n=500, replicates=3, seed=1)
     assert runs["estimate"].max() < 1e-6 * PLANT[2]
     assert rb.summarize(runs)["status"] == "unvisited_modes"
+
+
+def test_a_stray_visit_does_not_silence_the_warning():
+    model = two_noises(0, 6, rates=lambda x, t, mode: (0, 1e-3), dt=0.02)
+    with pytest.warns(RuntimeWarning, match="too seldom"):
+        runs = rb.estimate(model, "splitting", n=2000, replicates=10, seed=1)
+    assert (runs["status"] == "unvisited_modes").all()
+    with pytest.warns(RuntimeWarning, match="too seldom"):
+        assert rb.trajectories(model, n=2000, paths=5, seed=1)["status"] == "unvisited_modes"
 
 
 @pytest.mark.parametrize(("method", "rare"), [("splitting", 1e-12), ("crude", 1e-5)])

@@ -1,6 +1,7 @@
 """`trajectories`: whole paths under the law conditioned on the rare event."""
 
 import math
+import warnings
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ from rarebench.engine.weights import effective_size, shares
 from rarebench.estimation import DEFAULT_N, check_request
 from rarebench.methods.fixed_effort import FixedEffort
 from rarebench.methods.history import History
+from rarebench.methods.visits import with_visits
 from rarebench.models.kinds import Model, check_dynamic
 
 
@@ -42,9 +44,13 @@ def trajectories(
         raise ValueError(f"{method} keeps no ancestry: use splitting, i2s, or ips with levels")
     memory.require(memory.of_particles(n, model), f"n = {n}", "lower n")
 
+    cautions: list[str] = []
+
     def sample(run: Run) -> xr.Dataset:
         team.join()
         outcome, history = estimator.climb(run, n, lineage=True)
+        outcome = with_visits(outcome, run, n)
+        cautions.extend(outcome.cautions)
         if outcome.log_estimate == -math.inf:
             raise ValueError(
                 f"no path reached the threshold {model.threshold}, so there is none to show. If it "
@@ -69,6 +75,8 @@ def trajectories(
 
     with Pool(1) as pool, Team(threads) as team:  # the main thread stays free for Ctrl-C
         dataset = pool.submit(sample, Run(seed, 0, team)).result()
+    for caution in cautions:
+        warnings.warn(caution, RuntimeWarning, stacklevel=2)
     return dataset.assign_attrs(method=method, n=n, seed=str(seed), threshold=model.threshold)
 
 

@@ -141,6 +141,62 @@ def test_noises_of_changing_rank_and_an_event_that_depends_on_the_mode(variant):
     assert_unbiased(hybrid(model, variant, n=10_000), plain, 0.01, allowance=4 * error)
 
 
+@both_kernels
+def test_a_stop_in_one_mode_before_a_final_score(variant):
+    table = np.array([[-1, 1], [1, -1]])
+    model, _ = jumps(table, stop=lambda x, t, m: m == 1, score=lambda x, t, m: 9, monitor="final")
+    assert_unbiased(hybrid(model, variant), expm(table * 0.02)[0, 0] ** 49, precision=0.02)
+
+
+@both_kernels
+def test_a_payoff_that_lies_in_a_rare_mode(variant):
+    payoff = {"payoff": lambda x, t, mode: (1, 1e10)[mode], "score": lambda x, t, mode: 9}
+    model, chance = jumps([[0, 1e-9], [0, 0]], monitor="final", **payoff)
+    assert_unbiased(hybrid(model, variant), 1 + 1e10 * chance, 0.02, allowance=1e-8)
+
+
+@both_kernels
+def test_an_event_in_the_tail_of_the_start(variant):
+    sigma = {"diffusion": lambda x, t, mode: ((0.2, 3.0)[mode],), "start": (stats.norm(),)}
+    model = two_noises(1e-6, 4.8, monitor="final", **sigma)
+    exact = tail(4.8 / 1.04**0.5) + 1e-6 * tail(4.8 / 10**0.5)
+    assert_unbiased(hybrid(model, variant), exact, precision=0.05)
+
+
+def test_a_rate_that_rises_with_a_state_that_the_score_ignores():
+    """The rate is tiny, so the chance is its mean summed over the steps."""
+    model, _ = jumps(
+        [[0, 1], [0, 0]],
+        diffusion=lambda x, t, mode: (1.0,),
+        rates=lambda x, t, mode: (0, 1e-20 * math.exp(4 * x[0])),
+        dt=0.05,
+    )
+    exact = 1e-20 * 0.05 * np.exp(8 * 0.05 * np.arange(20)).sum()
+    assert_unbiased(hybrid(model, "per_mode", n=10_000), exact, precision=0.08)
+
+
+def test_a_rate_that_is_never_seen_on_is_reported():
+    model = plant(
+        1,
+        start=(0.0, 0.0),
+        drift=lambda x, t, mode: (0.0, 0.0),
+        diffusion=lambda x, t, mode: (0.2, 0.2),
+        rates=lambda x, t, mode: (0, 1.0 * (x[1] > 1.1)),
+        horizon=1,
+        dt=0.05,
+    )
+    with pytest.warns(RuntimeWarning, match="mode 1 was never visited.*importance"):
+        assert hybrid(model, "per_mode", replicates=1)["status"] == "unvisited_modes"
+
+
+def test_a_brief_mode_that_ends_in_the_stop():
+    table = [[0, 1e-4, 0, 0.05], [0, 0, 1e-2, 1], [0, 0, 0, 0], [0, 0, 0, 0]]
+    ends = {"score": lambda x, t, mode: 3 * (mode == 2), "stop": lambda x, t, mode: mode == 3}
+    model, _ = jumps(table, dt=0.4, horizon=None, **ends)
+    runs = hybrid(model, "per_mode", n=1000, replicates=8)
+    assert_unbiased(runs, 1e-4 / 0.0501 * 1e-2 / 1.01, precision=0.08)
+
+
 def components(failures, repair=2.0):
     """Each bit of the mode is a component that has failed. The event is that all have."""
     count = len(failures)
@@ -166,7 +222,7 @@ def test_groups_of_the_user():
 
 
 def test_a_mode_that_its_group_crowds_out_is_reported():
-    with pytest.warns(RuntimeWarning, match="mode 1 went unvisited.*group of its own"):
+    with pytest.warns(RuntimeWarning, match="mode 1 was never visited.*group of its own"):
         runs = hybrid(two_noises(1e-6, 6), "aggregate", replicates=1, groups=[[0, 1]])
     assert runs["status"] == "unvisited_modes"
 

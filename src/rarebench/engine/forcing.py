@@ -9,14 +9,15 @@ from scipy.sparse import csgraph
 
 from rarebench.engine.compiled import Compiled
 from rarebench.engine.compiler.expression import Expr, call, rarely, select
-from rarebench.engine.compiler.kernel import parameter
+from rarebench.engine.compiler.kernel import load, parameter
 from rarebench.engine.compiler.modal import by_mode
 from rarebench.engine.dynamics import State, SwitchingSteps
-from rarebench.engine.particles import Particles
-from rarebench.engine.starts import even_modes
+from rarebench.engine.features import Columns
+from rarebench.engine.particles import CLOCK, Particles
+from rarebench.engine.starts import even_modes, widened
+from rarebench.engine.stepping import state_of
 from rarebench.engine.streams import Stream
 from rarebench.engine.switches import Switches, picked
-from rarebench.models.start import draw_start
 from rarebench.models.switching import SwitchingDiffusion
 
 LOG_RATIO = 0  # the tally of the log of the model's density over the forced one
@@ -37,7 +38,7 @@ class Atoms(NamedTuple):
 
 
 class Forced(Compiled):
-    """`push` is added to the odds of a switch in a step. Rare start modes are forced too."""
+    """`push` is added to the odds of a switch in a step. Rare starts are forced too."""
 
     model: SwitchingDiffusion
     dynamics: SwitchingSteps
@@ -51,8 +52,9 @@ class Forced(Compiled):
 
     def start(self, n: int, rng: np.random.Generator) -> Particles:
         modes, log_ratio = even_modes(self.model._start_law, n, rng)
-        particles = self.placed(np.c_[draw_start(self.model.start, n, rng), modes])
-        particles.tallies[:, LOG_RATIO] = log_ratio
+        points, log_part = widened(self.model.start, n, rng)
+        particles = self.placed(np.c_[points, modes])
+        particles.tallies[:, LOG_RATIO] = log_ratio + log_part
         return particles
 
     def move(self, x: State, t: Expr, stream: Stream) -> tuple[State, Sequence[Any]]:
@@ -82,6 +84,8 @@ class Forced(Compiled):
     def _dynamics(self, point: State) -> Any:
         dynamics = super()._dynamics(point)
         self.shares, self.unforced = _shares(dynamics.switches), None
+        hazard = dynamics.switches.log_hazard(state_of(self.model), load(CLOCK) * dynamics.tick)
+        self.log_hazard_of = None if hazard.op == "constant" else Columns([hazard])
         return dynamics
 
 

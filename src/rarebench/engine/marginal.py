@@ -19,6 +19,7 @@ from rarebench.engine.crossing import Sparse
 from rarebench.engine.dynamics import Place, State
 from rarebench.engine.forcing import LOG_RATIO, PUSH, Atoms, Forced
 from rarebench.engine.particles import CLOCK, STATE, Particles
+from rarebench.engine.starts import evened
 from rarebench.engine.streams import Stream
 from rarebench.engine.switches import picked, times
 from rarebench.engine.weights import log_sums_by
@@ -32,14 +33,17 @@ class Marginal(Forced):
 
     def start(self, n: int, rng: np.random.Generator) -> Particles:
         particles, law = super().start(n, rng), self.model._start_law
-        laws = self._laws(particles)
-        laws[:] = law, (law + (law > 0) / np.count_nonzero(law)) / 2
+        laws, even = self._laws(particles), evened(law)
+        laws[:] = law, even
         for mode in np.flatnonzero(law):  # a start may be a hit in some modes and not in others
             others = self.placed(np.c_[particles.state[:, :-1], np.full(n, mode)])
             laws[others.hit != particles.hit, :, mode] = 0
         sums = laws.sum(axis=2)
         laws /= sums[:, :, None]
-        particles.tallies[:, LOG_RATIO] = np.log(sums[:, 0] / sums[:, 1])
+        drawn = particles.state[:, -1].astype(int)  # whose own ratio gives way to that of the laws
+        particles.tallies[:, LOG_RATIO] += np.log(
+            sums[:, 0] / sums[:, 1] * even[drawn] / law[drawn]
+        )
         return particles
 
     def move(self, x: State, t: Expr, stream: Stream) -> tuple[State, Sequence[Any]]:
@@ -107,7 +111,7 @@ class Marginal(Forced):
 
     def _fate(self, place: Place) -> Expr:
         stops = cast(self.stop(*place) if self.stop else False, BOOL)
-        return select(cast(self.score(*place)) >= self.model.threshold, 2, cast(stops))
+        return 2 * cast(cast(self.score(*place)) >= self.model.threshold) + stops
 
 
 class Residual(NamedTuple):

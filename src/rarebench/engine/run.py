@@ -8,7 +8,6 @@ from rarebench.engine.particles import Particles
 from rarebench.engine.process import Process
 from rarebench.engine.resampling import SCHEMES
 from rarebench.engine.streams import GAMMA
-from rarebench.engine.switches import Switches
 from rarebench.engine.threads import Team
 from rarebench.engine.weights import shares
 
@@ -21,8 +20,9 @@ class Run:
         self.rng = np.random.Generator(np.random.PCG64DXSM(sequence))
         self.cost = 0
         self.team = team
-        self.switches: Switches | None = None
-        self.modes_seen: set[int] = set()  # where advances began or ended
+        # The latest process that left switches to chance, and the entries seen into each mode.
+        self.visitor: Process | None = None
+        self.entries = np.zeros(1, int)
         self._advanced, self._expected = 0, math.inf
 
     def new_keys(self, n: int) -> np.ndarray:
@@ -53,16 +53,14 @@ class Run:
         shared = not any(isinstance(limit, np.ndarray) for limit in (level, floor, until))
         limits = np.empty((1 if shared else len(particles), 3))
         limits[:, 0], limits[:, 1], limits[:, 2] = level, floor, until
-        self._note_modes(process, particles)
+        modes = particles.state[:, -1].copy() if process.unforced else None
         for count, cost in process.advance(particles, limits, keys, exact_peaks, self.team):
             self._advanced += count
             self.cost += cost
-        self._note_modes(process, particles)
-
-    def _note_modes(self, process: Process, particles: Particles) -> None:
-        if process.unforced and len(self.modes_seen) < process.unforced.modes:
-            self.switches = process.unforced
-            self.modes_seen.update(np.flatnonzero(np.bincount(particles.state[:, -1].astype(int))))
+        if process.unforced:
+            entered = particles.state[particles.state[:, -1] != modes, -1].astype(int)
+            self.entries = self.entries + np.bincount(entered, minlength=process.unforced.modes)
+            self.visitor = process
 
     def select(self, log_weights: np.ndarray, n: int, scheme: str) -> np.ndarray:
         """The indices of the parents of n children."""

@@ -9,6 +9,7 @@ from scipy import special
 from rarebench.models.start import Start, draw_start
 
 FURTHEST = 37  # normals beyond this have tails that no float can hold
+WIDE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +26,8 @@ class TiltedStart:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The points, their log likelihood ratios, and their normals or places in the cloud."""
         is_cloud = isinstance(self.start, np.ndarray)
-        laws = [j for j, entry in enumerate(() if is_cloud else self.start) if _has_tails(entry)]
-        z, log_ratio = rng.standard_normal((n, 1 if is_cloud else len(laws))), np.zeros(n)
+        z = rng.standard_normal((n, 1 if is_cloud else len(_laws(self.start))))
+        log_ratio = np.zeros(n)
         if self.mean is not None and self.spread is not None:
             z[plain:] = self.mean + self.spread * z[plain:]
             own = (z - self.mean) / self.spread
@@ -37,12 +38,7 @@ class TiltedStart:
             places = ranks if self.order is None else self.order[ranks]
             return self.start[places], log_ratio, places
 
-        points = draw_start(self.start, n, rng)
-        for j, normals in zip(laws, z.T, strict=True):
-            law, high = self.start[j], normals > 0
-            tails = special.ndtr(-np.minimum(abs(normals), FURTHEST))
-            points[high, j], points[~high, j] = law.isf(tails[high]), law.ppf(tails[~high])
-        return points, log_ratio, z
+        return _at_normals(self.start, z, rng), log_ratio, z
 
     def fitted(self, draws: np.ndarray, weights: np.ndarray) -> Self:
         """The cross-entropy fit to weighted draws. The weights add up to their effective number."""
@@ -60,14 +56,43 @@ class TiltedStart:
         return replace(self, mean=mean, spread=spread, order=order)
 
 
+def widened(start: Start, n: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Points that reach far into the tails, and their log likelihood ratios. Half are plain, a
+    quarter have one law widened, and the rest have all."""
+    if not (count := len(_laws(start))):
+        return draw_start(start, n, rng), np.zeros(n)
+    part, chosen = rng.integers(4, size=(n, 1)), rng.integers(count, size=(n, 1))
+    is_wide = (part == 0) | (part == 1) & (chosen == np.arange(count))
+    z = rng.standard_normal((n, count)) * np.where(is_wide, WIDE, 1)
+    each = z * z * (1 - WIDE**-2) / 2 - np.log(WIDE)  # the log of a wide density over the plain one
+    one = special.logsumexp(each, axis=1) - np.log(count)
+    log_mixture = np.logaddexp(np.log(2), np.logaddexp(one, each.sum(axis=1))) - np.log(4)
+    return _at_normals(start, z, rng), -log_mixture
+
+
+def evened(law: np.ndarray) -> np.ndarray:
+    return (law + (law > 0) / np.count_nonzero(law)) / 2
+
+
 def even_modes(
     law: np.ndarray, n: int, rng: np.random.Generator, plain: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """Start modes among which none that can happen is rare, and their log likelihood ratios."""
-    even = (law + (law > 0) / np.count_nonzero(law)) / 2
+    even = evened(law)
     modes = np.r_[rng.choice(len(law), plain, p=law), rng.choice(len(law), n - plain, p=even)]
     return modes, np.log(law[modes] / even[modes])
 
 
-def _has_tails(entry: Any) -> bool:
-    return hasattr(entry, "ppf") and hasattr(entry, "isf")
+def _laws(start: Any) -> list[int]:
+    """The coordinates whose laws have tails to tilt."""
+    entries = enumerate(() if isinstance(start, np.ndarray) else start)
+    return [j for j, entry in entries if hasattr(entry, "ppf") and hasattr(entry, "isf")]
+
+
+def _at_normals(start: Start, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    points = draw_start(start, len(z), rng)
+    for j, normals in zip(_laws(start), z.T, strict=True):
+        law, high = start[j], normals > 0
+        tails = special.ndtr(-np.minimum(abs(normals), FURTHEST))
+        points[high, j], points[~high, j] = law.isf(tails[high]), law.ppf(tails[~high])
+    return points

@@ -8,8 +8,18 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csgraph
 
-from rarebench.engine.compiler.expression import BOOL, Expr, cast, select, total, value_of
+from rarebench.engine.compiler.expression import (
+    BOOL,
+    Expr,
+    call,
+    cast,
+    nodes_of,
+    select,
+    total,
+    value_of,
+)
 from rarebench.engine.compiler.kernel import load
 from rarebench.engine.compiler.modal import Modal, by_mode
 from rarebench.models.switching import MOST_SWITCHES, SwitchingDiffusion
@@ -43,6 +53,25 @@ class Switches:
         self.steady, self.matrix = known * self._dt, None
         if all(rate.op == "constant" for row in rows for rate in row):
             self.matrix = _exponential(self.steady - np.diag(self.steady.sum(axis=1)))
+
+    @property
+    def taken(self) -> np.ndarray:
+        """Roughly, the chance that a stay in a mode ends by each switch of constant rate."""
+        return self.steady / (self.steady.sum(axis=1, keepdims=True) + 1 / self.span)
+
+    @property
+    def distances(self) -> np.ndarray:
+        """The fewest switches from the likeliest start to each mode."""
+        return csgraph.shortest_path(self.links, unweighted=True)[self.start_law.argmax()]
+
+    def log_hazard(self, state: tuple[Any, ...], t: Expr) -> Expr:
+        """Rises with each rate that depends on x and leads further from the start."""
+        x, distances, logs = {id(entry) for entry in state[:-1]}, self.distances, []
+        for own, row in zip(distances, self._rows(state[:-1], t), strict=True):
+            onward = (rate for rate, far in zip(row, distances, strict=True) if far > own)
+            varying = (rate for rate in onward if x & set(map(id, nodes_of([rate]))))
+            logs.append(total(call("log", select(rate > 0, rate, 1e-300)) for rate in varying))
+        return by_mode(logs, state[-1])
 
     def chances(self, state: tuple[Any, ...], t: Expr) -> tuple[list[Expr], Expr]:
         """The chance of a switch to each other mode, and their sum."""

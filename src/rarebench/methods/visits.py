@@ -1,4 +1,4 @@
-"""Marks a run whose paths were never seen in modes that could matter."""
+"""Marks a run whose paths were never, or too seldom, in modes that could matter."""
 
 import math
 from collections.abc import Iterable
@@ -9,37 +9,51 @@ from scipy.sparse import csgraph
 
 from rarebench.engine.run import Run
 from rarebench.engine.switches import Switches
+from rarebench.engine.tilting import Tilted
 from rarebench.methods.outcome import Outcome
 
 NEGLIGIBLE = math.log(0.01)
+ENOUGH_EXPECTED = 10  # of n paths, those that take a switch
+ENOUGH_SEEN = 100  # over all the stages and pilots of a run, where the former is not known
 
 
 def with_visits(outcome: Outcome, run: Run, n: int) -> Outcome:
-    if (switches := run.switches) is None:
+    if run.visitor is None or (switches := run.visitor.unforced) is None:
         return outcome
-    distances = csgraph.shortest_path(switches.links, unweighted=True)[switches.start_law > 0]
-    unseen = np.isfinite(distances).any(axis=0)
-    unseen[list(run.modes_seen)] = False
-    # What n paths all missed has a chance under 3 / n, for which the interval may have room.
+    starts, links = n * switches.start_law >= ENOUGH_EXPECTED, switches.links
+    likely = (n * switches.taken >= ENOUGH_EXPECTED) & (run.entries > 0)
+    is_seen_enough = links & (run.entries >= ENOUGH_SEEN)
+    if isinstance(run.visitor, Tilted):  # which takes switches more often than the model does
+        starts, likely = switches.start_law > 0, likely | is_seen_enough
+    starts[switches.start_law.argmax()] = True
+    likely |= is_seen_enough & (switches.steady == 0)
+    missed = _reached(links, switches.start_law > 0) & ~_reached(likely, starts)
+
+    # What n paths all miss has a chance under 3 / n, for which the interval may have room.
     room = np.exp(outcome.interval.log_high) - np.exp(outcome.log_estimate)
-    if not unseen.any() or room >= 3 / n:
+    if not missed.any() or (room >= 3 / n and outcome.interval.status in ("ok", "extinct")):
         return outcome
-    if _chance_of_visit(switches, unseen) <= np.exp(outcome.log_estimate + NEGLIGIBLE):
+    if _chance_of_visit(switches, missed) <= np.exp(outcome.log_estimate + NEGLIGIBLE):
         return outcome
     remedy = 'Use the method "hybrid", which forces rare switches'
-    return unvisited(outcome, np.flatnonzero(unseen), remedy)
+    return unvisited(outcome, np.flatnonzero(missed), remedy)
 
 
 def unvisited(outcome: Outcome, modes: Iterable[int], remedy: str) -> Outcome:
-    names = list(map(str, modes))
+    names = ", ".join(map(str, modes))
+    subject = f"modes {names} were" if "," in names else f"mode {names} was"
     caution = (
-        f"the rare mode{'s' * (len(names) > 1)} {', '.join(names)} went unvisited, so the estimate "
-        f"may be too low by orders of magnitude. {remedy}"
+        f"the rare {subject} never visited, or too seldom, so the estimate may be too low by "
+        f"orders of magnitude. {remedy}"
     )
     interval = outcome.interval
     if outcome.log_estimate > -math.inf:
         interval = interval._replace(status="unvisited_modes")
     return replace(outcome, interval=interval, cautions=(*outcome.cautions, caution))
+
+
+def _reached(links: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    return np.isfinite(csgraph.shortest_path(links, unweighted=True)[starts]).any(axis=0)
 
 
 def _chance_of_visit(switches: Switches, modes: np.ndarray) -> float:

@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from rarebench.engine.forcing import LOG_RATIO, Forced
+from rarebench.engine.particles import HIGHEST
 from rarebench.engine.run import Run
 from rarebench.engine.weights import log_sum, log_sums_by
 from rarebench.methods import intervals
+from rarebench.methods.hybrid.coverage import Coverage
 from rarebench.methods.hybrid.guides import Cloud, members_of
 from rarebench.methods.outcome import Outcome
-from rarebench.methods.visits import NEGLIGIBLE, unvisited
 
-FEW = 100  # paths in a mode, summed over the selections
+UNSEEN_PAYOFFS = 25.0  # the log of how much larger a payoff may be where no path has yet been
 
 
 class Moves(NamedTuple):
@@ -29,11 +30,10 @@ class Ensemble:
         self._run, self._process, self._group_of, self._n = run, process, group_of, n
         self.particles, self._ancestors = process.start(n, run.rng), np.arange(n)
         self._log_weights, self.clock = np.full(n, -math.log(n)), 0.0
-        self.log_probability = -math.inf  # so far, and without the payoff
+        self._log_largest_payoff = -HIGHEST
         self._by_ancestor = np.full(n, -math.inf)
         self._by_mode = np.full(len(group_of), -math.inf)
-        self._is_grouped = group_of.max() + 1 < len(group_of)
-        self._heaviest, self._copies = self._by_mode.copy(), np.zeros(len(group_of))
+        self._coverage = Coverage(process.dynamics.switches, group_of)
         self._settle()
 
     def advance(self, until: float, forced: float) -> Moves:
@@ -49,14 +49,21 @@ class Ensemble:
 
     def is_spent(self, log_floor: float) -> bool:
         """Once the hits outweigh all that goes on, plain paths are precise enough for the rest."""
-        return log_sum(self._log_weights) <= max(self.log_probability, log_floor)
+        return log_sum(self._log_weights) <= max(self.log_telling, log_floor)
 
     def cloud(self) -> Cloud:
         atoms = self._process.atoms(self.particles)
-        heights = np.nan_to_num(self._process.height_of(atoms.particles), nan=-1e300)
-        heights = heights.clip(-1e300, 1e300)
         log_weights = self._log_weights[atoms.owners] + atoms.log_chances
-        return Cloud(atoms, heights, log_weights, members_of(self._group_of[atoms.modes], heights))
+
+        def ranked(values: np.ndarray) -> Cloud:
+            heights = np.nan_to_num(values, nan=-HIGHEST).clip(-HIGHEST, HIGHEST)
+            members = members_of(self._group_of[atoms.modes], heights)
+            return Cloud(atoms, heights, log_weights, members)
+
+        cloud = ranked(self._process.height_of(atoms.particles))
+        if hazard_of := self._process.log_hazard_of:
+            return cloud._replace(by_hazard=ranked(hazard_of(atoms.particles)[:, 0]))
+        return cloud
 
     def select(self, cloud: Cloud, log_worths: np.ndarray) -> np.ndarray:
         """Gives the parents. Systematic selection, in order of group and height, gives every group
@@ -70,12 +77,8 @@ class Ensemble:
         self._process.favour(self.particles, cloud.atoms, log_parts)
         parents = order[self._run.select(log_shares[order], self._n, "systematic")]
         log_copies = log_shares[parents] - log_sum(log_shares) + math.log(self._n)
-        if self._is_grouped:
-            modes, count = cloud.atoms.modes, len(self._copies)
-            self._heaviest = np.maximum(
-                self._heaviest, log_sums_by(modes, cloud.log_weights, count)
-            )
-            self._copies += np.bincount(modes[parents], minlength=count)
+        self._coverage.add_weights(cloud.atoms.modes, cloud.log_weights)
+        self._coverage.add_copies(self.particles.state[parents, -1].astype(int))
         self._keep(parents)
         self._log_weights -= log_copies
         self._process.aim(self.particles, self._run.rng)
@@ -88,15 +91,17 @@ class Ensemble:
         with np.errstate(invalid="ignore"):
             shares = np.exp(self._by_mode - log_estimate)
         outcome = Outcome(log_estimate, interval, {"mode_share": (("mode",), shares)}, stalled_at)
-        crowded_out = (self._heaviest > self.log_probability + NEGLIGIBLE) & (self._copies < FEW)
-        if crowded_out.any():
-            remedy = 'Likelier modes crowd it out: give it a group of its own, or use "per_mode"'
-            return unvisited(outcome, np.flatnonzero(crowded_out), remedy)
-        return outcome
+        return self._coverage.judged(outcome, self.log_telling)
 
     @property
     def log_estimate(self) -> float:
         return log_sum(self._by_mode)
+
+    @property
+    def log_telling(self) -> float:
+        """The least weight of paths that could add as much as the hits so far."""
+        margin = 0 if self._process.model.payoff is None else UNSEEN_PAYOFFS
+        return self.log_estimate - self._log_largest_payoff - margin
 
     def _settle(self) -> Moves:
         """Moves the likelihood ratios into the weights, and sets the hits aside."""
@@ -105,14 +110,17 @@ class Ensemble:
         particles.tallies[:, LOG_RATIO] = 0
         self._log_weights += log_ratios
         counts, log_payoffs = self._log_weights > -math.inf, np.full(len(particles), -math.inf)
+        ended = particles[np.flatnonzero(counts & ~particles.running)]
+        self._coverage.add_ends(self._process.atoms(ended).modes)
         if len(hit := np.flatnonzero(particles.hit & counts)):
             atoms = self._process.atoms(particles[hit])
-            log_parts = atoms.log_chances + self._process.log_payoff_of(atoms.particles)
+            log_own = self._process.log_payoff_of(atoms.particles)
+            self._log_largest_payoff = max(self._log_largest_payoff, log_own.max())
+            log_parts = atoms.log_chances + log_own
             log_payoffs[hit] = log_sums_by(atoms.owners, log_parts)
             log_weights = self._log_weights[hit]
             np.logaddexp.at(self._by_mode, atoms.modes, log_weights[atoms.owners] + log_parts)
             np.logaddexp.at(self._by_ancestor, self._ancestors[hit], log_weights + log_payoffs[hit])
-            self.log_probability = np.logaddexp(self.log_probability, log_sum(log_weights))
         self._keep(going := np.flatnonzero(particles.running & counts))
         return Moves(log_ratios, log_payoffs, going)
 

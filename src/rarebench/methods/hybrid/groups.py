@@ -48,12 +48,9 @@ def _by_rarity(process: Forced) -> np.ndarray:
     """
     switches, law = process.dynamics.switches, process.model._start_law
     with np.errstate(divide="ignore"):
-        leaving = switches.steady.sum(axis=1, keepdims=True) + 1 / switches.span
-        lengths = csgraph.csgraph_from_dense(
-            -np.log10(switches.steady / leaving), null_value=math.inf
-        )
+        lengths = csgraph.csgraph_from_dense(-np.log10(switches.taken), null_value=math.inf)
         decades = (csgraph.shortest_path(lengths) - np.log10(law)[:, None]).min(axis=0)
-    distances = csgraph.shortest_path(switches.links, unweighted=True)[law.argmax()]
+    distances = switches.distances
 
     group_of, count, first = np.zeros(len(law), int), 0, None
     for mode in np.lexsort((decades, distances)):

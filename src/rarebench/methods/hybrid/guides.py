@@ -20,6 +20,7 @@ class Cloud(NamedTuple):
     heights: np.ndarray
     log_weights: np.ndarray
     members: dict[int, np.ndarray]
+    by_hazard: "Cloud | None" = None  # the same atoms, ranked by their rates of rare switches
 
 
 def members_of(groups: np.ndarray, heights: np.ndarray) -> dict[int, np.ndarray]:
@@ -46,7 +47,7 @@ def tail_guide(cloud: Cloud, log_floor: float) -> np.ndarray:
         depth = np.logaddexp(0, log_sum(cloud.log_weights[members]) - log_floor)
         effort = log_sum(cloud.log_weights[members] + guide[members])
         guide[members] += math.log(min(depth / SHALLOW, 1) + 1e-300) - effort
-    return guide
+    return np.logaddexp(guide, tail_guide(cloud.by_hazard, log_floor)) if cloud.by_hazard else guide
 
 
 def mixed(cloud: Cloud, safe: np.ndarray, learned: np.ndarray) -> np.ndarray:

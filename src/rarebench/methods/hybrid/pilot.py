@@ -62,7 +62,7 @@ class Record(NamedTuple):
 
 
 class Sweep(NamedTuple):
-    log_probability: float
+    log_telling: float
     highest: np.ndarray  # in each group
     clocks: list[float]
     records: list[Record]
@@ -71,20 +71,20 @@ class Sweep(NamedTuple):
 def plan_of(run: Run, process: Forced, group_of: np.ndarray, size: int) -> Plan:
     """Sweeps go ever deeper until one meets the event. The last is as deep as the run need be."""
     log_floor, highest = FIRST_FLOOR, np.array(-math.inf)
-    while (seen := _sweep(run, process, group_of, size, log_floor)).log_probability < log_floor:
+    while (seen := _sweep(run, process, group_of, size, log_floor)).log_telling < log_floor:
         is_stuck = log_floor <= HOPELESS or (seen.highest <= highest).all()
         highest = np.maximum(highest, seen.highest)
-        if is_stuck and seen.log_probability == -math.inf:
+        if is_stuck and seen.log_telling == -math.inf:
             return Plan(log_floor, seen.clocks, stalled_at=float(highest.max()))
-        log_floor = max(2 * log_floor, seen.log_probability - 10)
-    last = _sweep(run, process, group_of, size, _floor(seen.log_probability, seen.clocks))
-    log_floor = _floor(np.logaddexp(seen.log_probability, last.log_probability), last.clocks)
+        log_floor = max(2 * log_floor, seen.log_telling - 10)
+    last = _sweep(run, process, group_of, size, _floor(seen.log_telling, seen.clocks))
+    log_floor = _floor(np.logaddexp(seen.log_telling, last.log_telling), last.clocks)
     return Plan(log_floor, last.clocks, _chances(last.records))
 
 
-def _floor(log_probability: float, clocks: list[float]) -> float:
+def _floor(log_telling: float, clocks: list[float]) -> float:
     """Paths of this weight can be lost at every selection."""
-    return log_probability - math.log(10 * len(clocks))
+    return log_telling - math.log(10 * len(clocks))
 
 
 def _sweep(run: Run, process: Forced, group_of: np.ndarray, size: int, log_floor: float) -> Sweep:
@@ -95,11 +95,11 @@ def _sweep(run: Run, process: Forced, group_of: np.ndarray, size: int, log_floor
     while not ensemble.is_spent(log_floor):
         cloud, floor = (
             ensemble.cloud(),
-            max(log_floor, _floor(ensemble.log_probability, clocks) - 2),
+            max(log_floor, _floor(ensemble.log_telling, clocks) - 2),
         )
         now = np.c_[group_of[cloud.atoms.modes], log_tails(cloud, floor)]
         if before is not None:
-            gap = min(max(gap * _change_of_pace(before, now), 1), longest)
+            gap = min(max(gap * _change_of_pace(*before, now), 1), longest)
         for group, members in cloud.members.items():
             highest[group] = max(highest[group], cloud.heights[members[0]])
 
@@ -108,17 +108,18 @@ def _sweep(run: Run, process: Forced, group_of: np.ndarray, size: int, log_floor
         if len(clocks) * size <= MOST_RECORDED:
             records.append(Record(clocks[-1], cloud.heights, cloud.members, parents, moves))
         clocks.append(ensemble.clock)
-        before = now[parents[moves.going]]
+        before = now[parents], moves.going
     ensemble.finish()
     is_whole = len(records) == len(clocks) - 1
-    return Sweep(ensemble.log_probability, highest, clocks, records if is_whole else [])
+    return Sweep(ensemble.log_telling, highest, clocks, records if is_whole else [])
 
 
-def _change_of_pace(before: np.ndarray, now: np.ndarray) -> float:
-    """The columns are each path's group and log rarity, which diffuses."""
-    groups, stayed = before[:, 0].astype(int), before[:, 0] == now[:, 0]
-    stride = abs(now - before)[stayed, 1].sum() / max(stayed.sum(), 1)
-    leaving = (np.bincount(groups, ~stayed) / (np.bincount(groups) + 20)).max()
+def _change_of_pace(before: np.ndarray, going: np.ndarray, now: np.ndarray) -> float:
+    """The columns are each path's group and log rarity, which diffuses. To end is to leave."""
+    groups, stayed = before[:, 0].astype(int), before[going, 0] == now[:, 0]
+    stride = abs(now - before[going])[stayed, 1].sum() / max(stayed.sum(), 1)
+    counts = np.bincount(groups)
+    leaving = ((counts - np.bincount(groups[going], stayed, len(counts))) / (counts + 20)).max()
     return 1 / np.clip(max((stride / STRIDE) ** 2, leaving / MOST_LEAVING), 0.5, 2)
 
 
