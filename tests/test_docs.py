@@ -63,6 +63,12 @@ def test_the_page_on_importance_sampling():
         assert example[name]["estimate"].item() == pytest.approx(exact[model], rel=0.15, abs=0)
 
 
+def test_the_page_on_hybrid_systems():
+    runs = run_examples("docs/hybrid.md")["runs"]
+    assert runs["estimate"].item() == pytest.approx(5.550819e-8, rel=0.2, abs=0)
+    assert runs["mode_share"].sel(mode=2) > 0.95
+
+
 def test_the_page_on_simulators():
     assert run_examples("docs/simulator.md")["summary"]["status"] == "ok"
 

@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from rarebench import models, plot, theory
+    from rarebench import authoring, models, plot, theory
     from rarebench.blackbox.program import Program
     from rarebench.critical import trajectories
     from rarebench.estimation import estimate
@@ -27,6 +27,7 @@ __all__ = [
     "Simulator",
     "Static",
     "SwitchingDiffusion",
+    "authoring",
     "estimate",
     "mean_time_to_failure",
     "minimize",

@@ -24,6 +24,7 @@ ADVICE = {
     "few_hits": "too few failures carry the estimate: raise --n and pilot, or use subset",
     "plateau": "the score was flat, and the search beyond may have missed much: raise --n",
     "out_of_calls": "max_calls ran out before the threshold was reached",
+    "no_interval": "the method gives none from one run: raise --replicates",
     "few_runs": "too few runs carry the mean to trust its interval: raise --n or --replicates",
 }
 

@@ -8,8 +8,6 @@ from typing import Any
 
 from rarebench.cli.text import ADVICE, PAIRS, as_json, check_writable, from_log, literal
 
-_ADVICE = ADVICE | {"no_interval": "the method gives none from one run: raise --replicates"}
-
 
 def describe(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
@@ -97,7 +95,7 @@ def _as_text(report: dict[str, Any], model: Any) -> str:
         quantity: from_log(report["log_mean"]),
         "95% interval": f"{from_log(report['log_ci_low'])} to {from_log(report['log_ci_high'])}",
         "exact": None if log_exact is None else from_log(log_exact),
-        "status": f"{status} ({_ADVICE[status]})" if status in _ADVICE else status,
+        "status": f"{status} ({ADVICE[status]})" if status in ADVICE else status,
         "share by mode": ", ".join(f"{mode}: {share:.3g}" for mode, share in by_mode),
         "rSTD of a run": None if math.isnan(report["rstd"]) else f"{report['rstd']:.3g}",
         "runs": "{replicates} of {method}, n = {n}, seed {seed}".format(**report),

@@ -17,7 +17,7 @@ from rarebench.methods.interacting import HOPELESS
 from rarebench.methods.potentials import Curve
 
 FIRST_FLOOR = -30.0
-STRIDE = 0.8  # the usual change in the log of a path's rarity, between selections
+STRIDE = 1.1  # the usual change in the log of a path's rarity, between selections
 MOST_LEAVING = 0.5  # the share of a group's paths that may leave it meanwhile
 FEWEST_SELECTIONS = 20  # within a horizon
 LEAST_FORCED, MOST_FORCED = 0.01, 0.2  # switches on a path, between selections
@@ -99,7 +99,8 @@ def _sweep(run: Run, process: Forced, group_of: np.ndarray, size: int, log_floor
         )
         now = np.c_[group_of[cloud.atoms.modes], log_tails(cloud, floor)]
         if before is not None:
-            gap = min(max(gap * _change_of_pace(*before, now), 1), longest)
+            wanted = round(gap) * _change_of_pace(*before, now)
+            gap = min(max((gap + wanted) / 2, 1), longest)
         for group, members in cloud.members.items():
             highest[group] = max(highest[group], cloud.heights[members[0]])
 
