@@ -50,11 +50,13 @@ def started(folder, *words):
                 os.killpg(run.pid, signal.SIGKILL)
 
 
-def read_until(run, text):
-    """The output up to the line with that text, or to the end."""
+def read_until(run, *texts):
+    """The output up to the first line with any of the texts, or to the end."""
     lines = []
-    while (line := run.stdout.readline()) and (lines.append(line) or text not in line):
-        pass
+    while line := run.stdout.readline():
+        lines.append(line)
+        if any(text in line for text in texts):
+            break
     return "".join(lines)
 
 
@@ -77,7 +79,7 @@ def test_on_two_cores_after_ten_kills(tmp_path, expected):
     starts += ["rule summarize", "rule summarize", "rule present", "rule present"]
     while starts:
         with started(tmp_path, *words) as run:
-            output = read_until(run, starts[0])
+            output = read_until(run, *starts)  # a later one, if this step is already done
             with suppress(subprocess.TimeoutExpired):
                 assert run.wait(rng.uniform(0, 1.2) * step) == 0, output + run.stdout.read()
                 xr.testing.assert_identical(runs_in(results), expected)
