@@ -147,6 +147,22 @@ def test_a_leap_of_six_sigma_in_the_last_step():
     assert_risk(runs, stats.norm.sf(6 / math.sqrt(1 + 1 / (1 / 9 + 25))), precision=0.15)
 
 
+@pytest.mark.parametrize(
+    ("jump", "exact"),
+    [
+        (lambda z, u: z[0] > 7.4, stats.norm.sf(7.4)),
+        (lambda z, u: u[0] < 1e-13, 1e-13),
+        (lambda z, u: u[0] > 1 - 2**-43, 2**-43),
+    ],
+)
+def test_the_rarest_draws_are_forced_with_their_whole_tail(jump, exact):
+    model = chain(
+        step=lambda x, t, z, u: (1.0 if jump(z, u) else 0.0,), uniforms=1, horizon=1, threshold=0.5
+    )
+    runs = repeated(filters(model, sigma=1), [0], [None], runs=30, n=30_000)
+    assert_risk(runs, exact, precision=0.09)
+
+
 def test_both_ways_to_a_two_sided_event():
     model = chain(score=lambda x, t: abs(x[0]), monitor="final", threshold=18.0)
     runs = repeated(filters(model, sigma=10), [5], [0.0])

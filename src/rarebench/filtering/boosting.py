@@ -1,7 +1,8 @@
 """A model in which a few draws are wild, and which keeps the likelihood ratio that undoes them.
 
 Selection can only copy what some path has done. A rare switch, or a leap of six sigma in one step,
-is done by none unless it is forced.
+is done by none unless it is forced. No wild law ends abruptly: a risk that straddled its edge would
+be met by many paths and yet lack the part beyond, so it would be too low with a tight interval.
 """
 
 import copy
@@ -19,8 +20,12 @@ from rarebench.engine.forcing import PUSH, Forced
 from rarebench.engine.processes import is_exact_bridge
 from rarebench.engine.streams import Stream
 
-REACH = 7.5  # a wild normal is spread evenly up to here, which leaves a tail of 3e-14
-DEPTH = 30  # a wild uniform is spread evenly in the log of its distance from 0 or 1, down to e^−30
+FLAT, REACH = (
+    6.0,
+    9.0,
+)  # the density of a wild normal is level up to one, and falls to 0 at the other
+CELLS = 2.0**52  # a uniform is the midpoint of one of so many
+DEPTH = math.log(CELLS)  # a wild one is spread evenly in the log of its cell's rank from either end
 
 
 class _WildNormals:
@@ -31,9 +36,10 @@ class _WildNormals:
 
     def normal(self) -> Expr:
         u = self._stream.uniform()
-        z = select(u < self._chance, (2 * u / self._chance - 1) * REACH, self._stream.normal())
-        flat = call("exp", z * z / 2) * (math.sqrt(math.pi / 2) / REACH)
-        self._mix(select(abs(z) <= REACH, flat, 0))
+        z = select(u < self._chance, _trapezoid(2 * u / self._chance - 1), self._stream.normal())
+        height = select(abs(z) < FLAT, 1, (REACH - abs(z)) / (REACH - FLAT))
+        ratio = call("exp", z * z / 2) * height * (math.sqrt(2 * math.pi) / (FLAT + REACH))
+        self._mix(select(height > 0, ratio, 0))
         return z
 
     def uniform(self) -> Expr:
@@ -43,13 +49,20 @@ class _WildNormals:
         self.density *= 1 - self._chance + self._chance * wild_density
 
 
+def _trapezoid(v: Expr) -> Expr:
+    """A wild normal, from v that is uniform between −1 and 1."""
+    level = v * ((FLAT + REACH) / 2)
+    sloping = REACH - call("sqrt", abs(1 - abs(v)) * (REACH**2 - FLAT**2))
+    return select(abs(level) < FLAT, level, select(v < 0, -sloping, sloping))
+
+
 class _WildDraws(_WildNormals):
     def uniform(self) -> Expr:
         u, which = self._stream.uniform(), self._stream.uniform()
-        near = call("exp", -DEPTH * u)
+        near = (call("floor", call("exp", DEPTH * u)) - 0.5) / CELLS
         u = select(which < self._chance, select(2 * which < self._chance, near, 1 - near), u)
-        ends = (select(gap >= math.exp(-DEPTH), 1 / gap, 0) for gap in (u, 1 - u))
-        self._mix(total(ends) / (2 * DEPTH))
+        ranks = (gap * CELLS + 0.5 for gap in (u, 1 - u))
+        self._mix(total(call("log1p", 1 / rank) for rank in ranks) * (CELLS / (2 * DEPTH)))
         return u
 
 
