@@ -107,6 +107,8 @@ def test_each_way_to_describe_two_sensors_of_which_one_may_be_silent(options):
         (3, [1, 2], r"must have 1 number, not \[1, 2\]"),
         ([3, 4], [0], "a row for each of the 2 times, not 1"),
         ([], [], "no measurements"),
+        ([3, [4, 5]], [0, 0], r"row 1: the time must be a number, not \[4, 5\]"),
+        ([3], [10**400], "row 0: int too large"),
         (
             [3, 4],
             [0, -999],
@@ -183,6 +185,33 @@ def test_a_collapse_is_reported_from_then_on(case, values):
     with pytest.warns(RuntimeWarning, match=r"row \d, at time \d: too few particles fit"):
         collapsed.update([1, 2], values, risk=False)
     assert collapsed.update(3, None, risk=False)["status"] == "degenerate"
+
+
+@pytest.mark.parametrize(("dip", "later"), [(90, "skipped"), (20, "degenerate")])
+def test_a_slight_disagreement_of_the_islands_can_pass(monkeypatch, dip, later):
+    counts = iter([100, dip, 100])
+    monkeypatch.setattr("rarebench.filtering.belief._independent", lambda *_: next(counts))
+    with pytest.warns(RuntimeWarning, match="row 1, at time 4: too few particles fit"):
+        results = tracker().update(TIMES, VALUES, risk=False)
+    assert results["status"].values.tolist() == ["skipped", "degenerate", later]
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "matched"),
+    [
+        ("t,x1,X_0\n1,-1,1\n", "t,x[0],x[1]\n2,1,-1\n", "x[0] as x[0], x[1] as x[1]"),
+        ("t,east,north\n1,1,-1\n", "North,East,t\n-1,1,2\n", "East as x[0], North as x[1]"),
+        ("1,1,-1\n", "t,x1,x0\n2,-1,1\n", "x0 as x[0], x1 as x[1]"),
+    ],
+)
+def test_columns_go_by_name_where_their_names_are_known(tmp_path, first, second, matched):
+    plane, path = tracker(PLANE), tmp_path / "radar.csv"
+    for content in (first, second):
+        path.write_text(content)
+        results = plane.update_from_csv(path, risk=False)
+    assert results.attrs["columns"] == matched
+    expected = tracker(PLANE).update([1, 2], [[1, -1], [1, -1]], risk=False)
+    xr.testing.assert_equal(plane.history, expected)
 
 
 def test_a_risk_out_of_reach_is_not_called_ok():

@@ -54,7 +54,7 @@ def test_functions_from_a_file(capsys):
     [
         ("t,y\n2,0\n\n1,0\n", "--sigma 1", "y.csv, line 4: the time 1 is out of order"),
         ("t,y\n2,0\n3,-999\n", "--sigma 1", "y.csv, line 3: the measurement -999.0 at time 3 is"),
-        ("t;y\n2;1.250\n", "--sigma 1", "y.csv, line 2: '1.250' could be"),
+        ("t;y\n1;950\n2;1.250\n", "--sigma 1", "y.csv, line 3: '1.250' could be"),
         ("t,y\n2,0\n", "", "give sigma"),
         ("t,y\n2,0\n", "--sigma 1 --column z", "no column is named 'z'"),
         ("t,y\n2,0\n", "--log-likelihood fit", "name a function within a file"),

@@ -68,16 +68,28 @@ def test_columns_by_name_and_lines_by_number(read):
 
 
 @pytest.mark.parametrize(("decimal", "value"), [(".", 1.234), (",", 1234)])
-def test_a_doubtful_mark_must_be_given(read, decimal, value):
-    with pytest.raises(ValueError, match=r"line 2: '1\.234' could be 1\.234 or 1234"):
-        read("t;y\n1;1.234\n")
-    assert read("t;y\n1;1.234\n", decimal=decimal).values.item() == value
+@pytest.mark.parametrize("separator", ";\t")
+def test_an_unusual_mark_is_a_decimal_one_with_a_warning(read, separator, decimal, value):
+    content = "t;y\n1;1.234\n".replace(";", separator)
+    with pytest.warns(UserWarning, match=r"line 2: '1\.234' is read as 1\.234. If it means 1234"):
+        assert read(content).values.item() == 1.234
+    assert read(content, decimal=decimal).values.item() == value
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("marks", [",.", ";,", " .", "|."])
+def test_three_decimals_with_the_usual_mark_need_no_option(read, marks):
+    content = "t;y\n100;1_234\n200;2\n300;-12_125\n".translate(str.maketrans(";_", marks))
+    assert read(content).values.ravel().tolist() == [1.234, 2, -12.125]
 
 
 @pytest.mark.parametrize(
     ("content", "options", "message"),
     [
         ("t;y\n0,5;1.234\n", {}, "line 2: '1.234' could be"),
+        ("t;y\n1;987\n2;1.012\n", {}, "line 3: '1.012' could be 1.012 or 1012"),
+        ("t;y\n1;\n2;987\n3;1,012\n", {}, "line 4: '1,012' could be"),
+        ("t;y\n1;1.234\n2;1,234\n", {}, "line 3: '1,234' could be"),
         ('t,y\n1,"1,234"\n', {}, "line 2: '1,234' could be"),
         ("t;y\n0,5;1\n1.5;2\n", {}, "line 3: '1.5' and the earlier '0,5' have different"),
         ("t,y\n0,5,1,25\n", {}, "line 2: it has 4 cells, and the header 2"),

@@ -21,6 +21,7 @@ RAREST = 1e-20
 # If under this fraction of n fits a measurement, the step is taken again with so many times n.
 EFFORTS = {0.025: 2, 0.01: 16}
 ENOUGH = 5 * ISLANDS  # effective particles
+COLLAPSE = ENOUGH / 2  # with fewer independent ones, later rows do not restore the tails
 # An island's weight is its likelihood of the measurements. Over a long series those drift apart
 # until one island is left, so each measurement counts for this much less than the next.
 MEMORY = 0.95
@@ -32,6 +33,7 @@ class Belief(NamedTuple):
     log_likelihoods: np.ndarray = np.zeros(ISLANDS)  # each island's, of all measurements so far
     gap: float = 1
     is_sound: bool = True
+    has_collapsed: bool = False  # then it is never sound again
 
 
 def updated(
@@ -77,8 +79,11 @@ def updated(
 
     gains = np.where(lost, -math.inf, cloud.log_masses() - MEMORY * log_masses)
     cloud = cloud.times(-log_sum(cloud.log_weights))
-    is_sound = belief.is_sound and _is_sound(cloud, motion)
-    return Belief(cloud, row.clock, belief.log_likelihoods + gains, steering.gap, is_sound)
+    count = 0 if belief.has_collapsed else _independent(cloud, motion)
+    log_likelihoods = belief.log_likelihoods + gains
+    return Belief(
+        cloud, row.clock, log_likelihoods, steering.gap, count >= ENOUGH, count < COLLAPSE
+    )
 
 
 def _weighed(prior: Cloud, y: np.ndarray, motion: Motion, sensor: Sensor) -> Cloud:
@@ -120,15 +125,19 @@ def _written(y: np.ndarray) -> str:
     return str(y.item() if len(y) == 1 else tuple(y.tolist()))
 
 
-def _is_sound(cloud: Cloud, motion: Motion) -> bool:
-    """Copies of one particle look like many, so the islands must also agree on the mean."""
-    masses = cloud.log_masses()
-    if _effective(cloud) < ENOUGH or effective_size(masses) < ISLANDS / 3:
-        return False
+def _independent(cloud: Cloud, motion: Motion) -> float:
+    """How many independent particles the cloud is worth, up to ENOUGH.
+
+    Copies of one particle look like many, so this goes by how well the islands agree on the mean.
+    """
+    if _effective(cloud) < ENOUGH or effective_size(cloud.log_masses()) < ISLANDS / 3:
+        return 0
     weights, points = shares(cloud.log_weights), motion.coordinates(cloud.particles)
+    count = float(ENOUGH)
     for column in (points - points[weights.argmax()]).T:
         column = column - weights @ column
+        variance = weights @ np.square(column)
         squared_error = np.square(np.bincount(cloud.islands, weights * column)).sum()
-        if squared_error * ENOUGH > weights @ np.square(column):
-            return False
-    return True
+        if squared_error * count > variance:
+            count = variance / squared_error
+    return count

@@ -30,8 +30,8 @@ from rarebench.models.kinds import Function, Model, Simulator, check_dynamic
 
 DEFAULT_N, SIMULATOR_N = 40_000, 4000
 DOUBTS = {
-    "degenerate": "too few particles fit the measurements, so no result from then on is to be "
-    "trusted: raise n, or check for an outlier or too small a sigma",
+    "degenerate": "too few particles fit the measurements, so no row marked degenerate is to "
+    "be trusted: raise n, or check for an outlier or too small a sigma",
     "few_ancestors": "too few particles carry the risk, so it is likely too low: raise n, or give "
     "an importance function",
     "extinct": "no path reached the threshold, so the risk 0 says only that it is out of the "
@@ -79,6 +79,7 @@ class Filter:
             height = motion.process.checked("importance", importance, lambda h: h == h, "a number")
         self._steer = partial(Steering, motion, Forecast(motion), height)
         self._belief, self._size = Belief(), self._sensor.size
+        self._columns = self._sensor.names  # and then those of the last file
         self._reports: list[Report] = []
 
     def update(self, times: Any, values: Any, *, risk: bool | str = True) -> xr.Dataset:
@@ -87,7 +88,7 @@ class Filter:
         NaN or None is a missing value. `risk` is True, False, or "last" for the last row alone.
         If any row is refused, the filter is left as it was before the call.
         """
-        if np.ndim(times):
+        if isinstance(times, list | tuple) or np.ndim(times):
             return self._take(times, values, risk, "row {}".format)
         label = f"measurement {len(self._reports)}"
         return self._take(times, values, risk, lambda _: label).isel(time=0)
@@ -102,11 +103,15 @@ class Filter:
         risk: bool | str = True,
     ) -> xr.Dataset:
         """`update` with the rows of a file. `time` and `columns` are names in its header: by
-        default, the first column and all others. `decimal` is "." or ",", if the file leaves doubt.
+        default, the column time or t, or else the first, and all others. `decimal` is "." or ",".
         """
-        table = read_measurements(path, time, columns, decimal, self._size)
+        table = read_measurements(path, time, columns, decimal, self._size, self._columns)
         results = self._take(table.times, table.values, risk, table.labels.__getitem__)
-        return results.assign_attrs(file=str(path), columns=", ".join(table.columns))
+        read = table.columns
+        self._columns = read or self._columns
+        if len(read) == len(self._sensor.names) > 1:  # so that a wrong order can be seen
+            read = list(map("{} as {}".format, read, self._sensor.names))
+        return results.assign_attrs(file=str(path), columns=", ".join(read))
 
     @property
     def history(self) -> xr.Dataset:
@@ -129,7 +134,8 @@ class Filter:
                     raise ValueError(f"{row.label}: {error}") from error.__cause__
                 reports.append(report)
 
-        _warn(rows, reports, self._belief.is_sound)  # first, as a warning may be set to raise
+        if not self._belief.has_collapsed:
+            _warn(rows, reports)  # first, as a warning may be set to raise
         self._belief, self._size = belief, max(len(row.y) for row in rows) or self._size
         self._reports += reports
         return self._dataset(reports)
@@ -191,11 +197,11 @@ def _report(belief: Belief, risk: Risk, motion: Motion) -> Report:
     }
 
 
-def _warn(rows: list[Row], reports: list[Report], was_sound: bool) -> None:
+def _warn(rows: list[Row], reports: list[Report]) -> None:
     """Once for each kind of doubt, at the first row that raises it."""
     statuses = [report["status"] for report in reports]
     for status, meaning in DOUBTS.items():
-        if status in statuses and was_sound:
+        if status in statuses:
             first = statuses.index(status)
             where = f"{rows[first].label}, at time {reports[first]['time']:.10g}"
             warnings.warn(f"{where}: {meaning}", RuntimeWarning, stacklevel=4)

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -16,10 +16,12 @@ from rarebench.filtering.motion import Motion
 from rarebench.models.kinds import Function
 
 FAR = 10  # standard deviations
+Predict = Callable[[Particles], np.ndarray]
 
 
 class Sensor(Protocol):
     size: int | None  # the numbers in a measurement, if that is known
+    names: Sequence[str]  # theirs, such as x[0], if they are coordinates
 
     def log_likelihoods(self, particles: Particles, y: np.ndarray) -> np.ndarray: ...
 
@@ -40,8 +42,9 @@ def sensor_of(motion: Motion, observe: Any, sigma: Any, log_likelihood: Function
 
 
 class _Gaussian:
-    def __init__(self, predict: Callable[[Particles], np.ndarray], size: int, sigma: Any) -> None:
+    def __init__(self, predict: Predict, size: int, names: Sequence[str], sigma: Any) -> None:
         self.size: int | None = size
+        self.names = names
         sigmas = [checks.positive("sigma", s) for s in (sigma if np.ndim(sigma) else [sigma])]
         if len(sigmas) not in (1, size):
             raise ValueError(
@@ -79,6 +82,7 @@ class _Gaussian:
 
 class _Given:
     size: int | None = None
+    names: Sequence[str] = ()
 
     def __init__(self, motion: Motion, log_likelihood: Function) -> None:
         checks.function("log_likelihood", log_likelihood, f"y, {motion.model._arguments}")
@@ -93,13 +97,13 @@ class _Given:
         return None
 
 
-def _quantities(motion: Motion, observe: Any) -> tuple[Callable[[Particles], np.ndarray], int]:
-    """The function that gives a column for each measured quantity, and their number."""
+def _quantities(motion: Motion, observe: Any) -> tuple[Predict, int, list[str]]:
+    """The function that gives a column for each measured quantity, their number and names."""
     if callable(observe):
         checks.function("observe", observe, motion.model._arguments)
         predict = lifted(motion, "observe", observe, several=True)
         example = motion.process.start(1, np.random.default_rng(0))
-        return predict, predict(example).shape[1]
+        return predict, predict(example).shape[1], []
 
     if not (d := motion.dimension):
         raise TypeError("a simulator has no coordinates: give observe as a function of (state)")
@@ -111,4 +115,4 @@ def _quantities(motion: Motion, observe: Any) -> tuple[Callable[[Particles], np.
     indices = [checks.whole("an index in observe", index, least=0) for index in given]
     if not indices or max(indices) >= d:
         raise ValueError(f"observe must list coordinates from 0 to {d - 1}, not {indices}")
-    return lambda particles: particles.state[:, indices], len(indices)
+    return lambda particles: particles.state[:, indices], len(indices), [f"x[{j}]" for j in indices]

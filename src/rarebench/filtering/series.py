@@ -1,7 +1,7 @@
 """Measurements, checked against the model's steps before any is used."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,11 +26,9 @@ def checked_rows(
     label: Callable[[int], str],
 ) -> list[Row]:
     """`size` is the numbers in a measurement, if known, and `after` the step of the last one."""
-    if np.ndim(times) > 1:
-        raise ValueError(f"times must be one time or a list, but its shape is {np.shape(times)}")
-    if np.ndim(times) == 0:
-        times, values = [times], [values]
     times, values = _listed(times), _listed(values)
+    if not isinstance(times, list | tuple):
+        times, values = [times], [values]
     if not isinstance(values, list | tuple) or len(values) != len(times):
         count = len(values) if isinstance(values, list | tuple) else 1
         raise ValueError(f"values must have a row for each of the {len(times)} times, not {count}")
@@ -41,8 +39,9 @@ def checked_rows(
     for i, (time, value) in enumerate(zip(times, values, strict=True)):
         try:
             after, y = _clock(motion, time, after), _measurement(value, size)
-        except (TypeError, ValueError) as error:
-            raise type(error)(f"{label(i)}: {error}") from None
+        except (TypeError, ValueError, OverflowError) as error:
+            kind = TypeError if isinstance(error, TypeError) else ValueError
+            raise kind(f"{label(i)}: {error}") from None
         size = len(y) or size
         rows.append(Row(label(i), after, y))
     return rows
@@ -56,7 +55,8 @@ def _listed(values: Any) -> Any:
         values = values.astype(str)  # or a date would pass for a count of nanoseconds
     if isinstance(values, np.ndarray | np.generic):
         return values.tolist()
-    return list(values) if isinstance(values, range) else values
+    is_series = isinstance(values, Sequence) and not isinstance(values, str | bytes | list | tuple)
+    return list(values) if is_series else values
 
 
 def _number(what: str, value: Any) -> float:

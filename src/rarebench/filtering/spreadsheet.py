@@ -5,6 +5,7 @@ import io
 import json
 import re
 import unicodedata
+import warnings
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -45,8 +46,11 @@ def read_measurements(
     columns: str | Sequence[str] | None = None,
     decimal: str | None = None,
     size: int | None = None,
+    known: Sequence[str] = (),
 ) -> Table:
-    """`size` is the number of columns that a measurement must have, if that is known."""
+    """`size` is the number of columns that a measurement must have, if that is known. Columns
+    that have the `known` names are put in the order of those.
+    """
     if decimal not in (None, *MARKS):
         raise ValueError(f'decimal must be "." or ",", not {decimal!r}')
     names = None if columns is None else [columns] if isinstance(columns, str) else list(columns)
@@ -55,16 +59,19 @@ def read_measurements(
         separator, lines = _split(text)
         header, rows = _parts(lines, [name for name in [time, *(names or [])] if name is not None])
         indices = _chosen(header, rows, time, names, size)
-        cells = [(f"line {row.number}", row.cell(j)) for row in rows for j in indices]
-        numbers = np.reshape(
-            parsed(cells, decimal, "." if separator == "," else None), (len(rows), -1)
-        )
+        if header and names is None:
+            indices[1:] = _in_order(indices[1:], header, known)
+        cells = [[(f"line {row.number}", row.cell(j)) for j in indices] for row in rows]
+        listed, remark = parsed(cells, decimal, separator)
+        numbers = np.array(listed)
         if len(gaps := np.flatnonzero(np.isnan(numbers[:, 0]))):
             raise ValueError(f"line {rows[gaps[0]].number}: the time is missing")
     except ValueError as error:
         raise ValueError(
             f"{path}{', ' if str(error).startswith('line') else ': '}{error}"
         ) from None
+    if remark:
+        warnings.warn(f"{path}, {remark}", stacklevel=3)
     labels = [f"{path}, line {row.number}" for row in rows]
     titles = [header.cell(j) for j in indices[1:]] if header else []
     return Table(numbers[:, 0], numbers[:, 1:], labels, titles)
@@ -198,6 +205,15 @@ def _chosen(
             "change observe"
         )
     return [first, *others]
+
+
+def _in_order(indices: list[int], header: Line, known: Sequence[str]) -> list[int]:
+    def bare(name: str) -> str:
+        return re.sub(r"[\s\[\]_]", "", _key(name))  # so x[0] is x0 and x_0
+
+    index_of, wanted = {bare(header.cell(j)): j for j in indices}, list(map(bare, known))
+    is_match = len(index_of) == len(indices) and sorted(index_of) == sorted(wanted)
+    return [index_of[name] for name in wanted] if is_match else indices
 
 
 def _is_text(cells: list[str]) -> bool:
