@@ -68,6 +68,7 @@ def test_the_wheel_runs_a_study_away_from_the_checkout(tmp_path):
     (packages / "borrowed.pth").write_text("\n".join(site.getsitepackages()))
 
     folder = tmp_path / "mon étude"
+    variables["NUMBA_CACHE_DIR"] = str(tmp_path / "cache")  # as on a new machine
     run(rarebench, "init", folder)
     output = run(rarebench, "run", "study.yaml", "--cores", "2", folder=folder)
     assert str(packages) in output and str(ROOT / "Snakefile") not in output

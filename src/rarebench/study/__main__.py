@@ -8,6 +8,7 @@ from pathlib import Path
 
 from rarebench.study.document import StudyError
 from rarebench.study.folder import Folder
+from rarebench.study.garbage import collect_seldom
 from rarebench.study.orphans import end_with_parent
 from rarebench.study.steps import conclude, present, simulate, summarize
 
@@ -23,6 +24,7 @@ def main() -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _stop)
     end_with_parent()
+    collect_seldom()
     console = os.dup(2)
     try:
         if given.log:

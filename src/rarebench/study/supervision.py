@@ -1,6 +1,7 @@
 """Runs a job's pieces in a worker process, so that a cell that kills it fails alone."""
 
 import faulthandler
+import gc
 import multiprocessing
 import signal
 import sys
@@ -90,6 +91,8 @@ def _work(study: Study, pieces: list[Piece], threads: int, answers: Connection) 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_DFL)
     end_with_parent()
+    gc.freeze()
+    gc.set_threshold(700)  # a user's model may leave large cycles behind
     faulthandler.enable(sys.__stderr__ or 2)
     for piece in pieces:
         first, last = piece.replicates[0], piece.replicates[-1]

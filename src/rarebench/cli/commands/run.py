@@ -28,12 +28,16 @@ def describe(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from snakemake import cli
-
+    from rarebench.cli.warmup import warm_up
     from rarebench.study import lock
+    from rarebench.study.garbage import collect_seldom
     from rarebench.study.plan import find_study
 
     study = find_study(arguments.study, STUDIES)
+    collect_seldom()
+    warm_up()
+    from snakemake import cli
+
     os.environ[STUDY_VARIABLE] = str(study.absolute())
     try:
         cli.main(["--snakefile", SNAKEFILE, *ALWAYS, *_with_profiles(arguments.options)])
