@@ -16,7 +16,7 @@ from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, param
 from rarebench.engine.compiler.staging import Staged
 from rarebench.engine.dynamics import Call, State, dynamics_of, staged
 from rarebench.engine.faults import explain_fault
-from rarebench.engine.lanes import MOST_STEPS, advance_lanes, trace_lanes
+from rarebench.engine.lanes import MOST_STEPS, advance_lanes
 from rarebench.engine.particles import CLOCK, ENDED, FATE, FAULTY, PEAK, RUNNING, STATE, Particles
 from rarebench.engine.process import Measure, Process
 from rarebench.engine.stepping import finite_height, state_of, stepping_kernel
@@ -100,6 +100,8 @@ class Compiled(Process):
         return team.map(advance_chunk, range(0, len(particles), size))
 
     def trace(self, particles: Particles, level: float, keys: np.ndarray) -> list[Particles]:
+        from rarebench.engine.recording import trace_lanes
+
         watch = self.watch(exact_peaks=False)
         return [
             Particles(

@@ -16,7 +16,6 @@ from rarebench.engine.compiler.blocks import apply
 from rarebench.engine.compiler.expression import Expr, call, cast, select, total
 from rarebench.engine.compiler.kernel import load
 from rarebench.engine.dynamics import State
-from rarebench.engine.lanes import record_lanes
 from rarebench.engine.particles import STATE, Particles
 from rarebench.engine.process import Measure
 from rarebench.engine.processes import is_exact_bridge
@@ -53,6 +52,9 @@ class Tilted(Compiled):
     piece = 0
 
     def __init__(self, model: Model) -> None:
+        from rarebench.engine.recording import record_lanes
+
+        self._record_lanes = record_lanes
         self.parameters = np.zeros(0)
         self.start_law = TiltedStart(model.start)
         super().__init__(model)
@@ -121,7 +123,7 @@ class Tilted(Compiled):
         """Repeats an advance with exact peaks that took `most_steps`, or stops it sooner."""
         first_sum, room = STATE + self.model.dimension + DRAWS, most_steps // stride + len(keys)
         table, watch = particles.table, self.watch(exact_peaks=True)
-        rows = record_lanes(
+        rows = self._record_lanes(
             self.kernel.address, table, keys, np.array(limits), watch, first_sum, span, stride, room
         )
         starts = Particles(rows[:, :-2], self.tick, self.model.dimension)

@@ -71,10 +71,10 @@ def _measure(runs: dict[str, np.ndarray], n: int, log_exact: float, seed: int) -
         "variance_low": n * variance.low,
         "variance_high": n * variance.high,
         "variance_error": n * variance.error,
-        "coverage": np.nan if failed else coverage,
+        "coverage": np.nan if failed or (runs["status"] == "no_interval").any() else coverage,
         "cost": np.nan if failed else runs["cost"].mean(),
         "seconds": runs["seconds"].mean(),
-        "sound": int((runs["status"] == "ok").sum()),
+        "sound": int(np.isin(runs["status"], ("ok", "no_interval")).sum()),
         "extinct": int(np.isneginf(logs).sum()),
         "exact_note": NO_EXACT if np.isnan(log_exact) else "",
     }
