@@ -5,7 +5,6 @@
 name: rarebench
 channels:
   - conda-forge
-  - bioconda
   - nodefaults
 dependencies:
   - python>=3.11
@@ -23,9 +22,11 @@ dependencies:
   - ruamel.yaml
   - scipy
   - seaborn
-  - snakemake-executor-plugin-slurm
-  - snakemake-minimal>=9
   - tabulate
   - threadpoolctl
   - tqdm
   - xarray
+  # conda-forge does not have these.
+  - pip:
+      - snakemake>=9
+      - snakemake-executor-plugin-slurm

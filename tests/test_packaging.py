@@ -18,7 +18,7 @@ from ruamel.yaml import YAML
 from rarebench.cli import main
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-IN_CONDA = {"matplotlib-base": "matplotlib", "snakemake-minimal": "snakemake"}
+IN_CONDA = {"matplotlib-base": "matplotlib"}
 
 
 def requirements(lines):
@@ -27,7 +27,8 @@ def requirements(lines):
 
 
 def test_the_conda_file_has_the_packages_dependencies():
-    listed = YAML(typ="safe").load(ROOT / "envs" / "environment.yaml")["dependencies"]
+    *listed, last = YAML(typ="safe").load(ROOT / "envs" / "environment.yaml")["dependencies"]
+    listed += last["pip"]
     python = f"python{PROJECT['requires-python']}"
     assert requirements(listed) == requirements([python, "pip", *PROJECT["dependencies"]])
 
