@@ -64,7 +64,7 @@ def test_the_tutorial(follow):
     assert f"{example['summary']['mean']:.4e}".replace("e-0", "e-") in printed
     assert len(example["table"]) == 4
     assert Path("results/reservoir/report.html").is_file()
-    assert "100 runs of 5 cells" in printed
+    assert "150 runs of 5 cells" in printed
 
 
 def test_the_page_on_writing_a_method(follow):
