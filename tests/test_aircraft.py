@@ -97,7 +97,7 @@ def test_the_default_step_is_within_three_percent_of_continuous_time():
 
 def test_hybrid_routes_agree_with_the_quadrature():
     model = hybrid_routes(14, horizon=8, dt=0.2, monitor="discrete")
-    runs = rb.estimate(model, "hybrid", n=5000, replicates=16, seed=1, threads=1)
+    runs = rb.estimate(model, "hybrid", n=5000, replicates=32, seed=1, threads=1)
     assert_unbiased(runs, rb.theory.probability(model), precision=0.05)
 
 
