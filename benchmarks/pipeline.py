@@ -94,6 +94,7 @@ def store_copies(study, folder, per_file=10_000):
 def share(scratch):
     """A run's `seconds` are wall time, which is its CPU time only on an idle machine."""
     words = ["snakemake", "--snakefile", SNAKEFILE, "--profile", PROFILES / "local"]
+    words += ["--cores", "all"]
     seconds, cpu, megabytes = timed(scratch, *words)
     show(f"the default studies, on {os.cpu_count()} cores", seconds, cpu, megabytes)
     files = scratch.glob("results/*/runs.nc")

@@ -46,7 +46,7 @@ class GivenTilt(Tilted):
                 value, log_part = self.reshaped([], [cast(1)], cast(law), stream.uniform())
             u.append(value)
             log_density += log_part
-        return Drawn(z, u), log_density, [0, *z, *u]
+        return Drawn(z, u), log_density, [0, 0, *z, *u]
 
     def movers(self, x: State, t: float, rng: np.random.Generator) -> Iterator[Call]:
         here = self.model._unpacked(x, t)

@@ -36,24 +36,25 @@ from rarebench.engine.pieces import pieces_of
 from rarebench.engine.race import race_of
 from rarebench.engine.stepping import state_of
 from rarebench.engine.streams import Stream
-from rarebench.engine.tilting import DRAWS, LOG_RATIO, PIECE, Drawn, Tilted
+from rarebench.engine.tilting import DRAWS, LOG_RATIO, PIECE, RARE_TURNS, WAITED, Drawn, Tilted
+from rarebench.engine.turns import boosted, is_rare, patient_share, with_patience
 
 MOST_WEIGHTS, MOST_FEATURES, MOST_PER_UNIFORM = 1200, 120, 300
 LARGEST_JUMP, LARGEST_LOG_RATE = 50.0, 4.0
-NARROWEST = 1e-14  # an interval under this is a matter of rounding
-RARE = 2e-3  # the chance of a rare turn, such as a failure, is under this
 STAIR = 0.25  # each jump of a staircase, per unit of its amount
 
 
 class Limits(NamedTuple):
     """The tilt ends at a step and at a log ratio, so that it cannot hold a path for ever or push it
     to where the model never goes. No normal is shifted by more than `shift`. Each interval between
-    a uniform's cuts gets `boost` more of the chance, however narrow it is."""
+    a uniform's cuts gets `boost` more of the chance, however narrow it is. A patient path takes
+    each rare turn with `leisure` more than the model's own chance."""
 
     steps: float = math.inf
     log_ratio: float = -math.inf
     shift: float = 0.0
     boost: float = 0.0
+    leisure: float = 0.0
 
 
 FIRST_KNOT = 1 + len(Limits._fields)  # the first parameter is the engine's own
@@ -136,7 +137,7 @@ class LearnedTilt(Tilted):
         return self.tuned(parameters, self.start_law)
 
     def draw(self, x: State, t: Expr, stream: Stream) -> tuple[Drawn, Expr, Sequence[Any]]:
-        steps, least_ratio, largest, boost = map(parameter, range(1, FIRST_KNOT))
+        steps, least_ratio, largest, boost, leisure = map(parameter, range(1, FIRST_KNOT))
         is_on = (load(CLOCK) < steps) & (self.tally(LOG_RATIO) > least_ratio)
         weights = map(parameter, itertools.count(FIRST_KNOT + self.features.size))
 
@@ -147,7 +148,9 @@ class LearnedTilt(Tilted):
             return select(is_on, value, 0)
 
         tallied = [stream.uniform() for _ in self._u]
-        u, log_density, rare_turns = list(tallied), cast(0), cast(0)
+        u, log_density, rare_turns, waited = list(tallied), cast(0), cast(0), cast(0)
+        patient = patient_share(self.tally(WAITED), self.tally(RARE_TURNS))
+        patient = select(is_on & (leisure > 0), patient, 0)
         for use in self.uses:
             *cuts, needed = substituted(
                 [*use.cuts, *use.grid, use.needed], zip(self._u, u, strict=True)
@@ -155,15 +158,18 @@ class LearnedTilt(Tilted):
             jumps, rate = [amount() for _ in use.cuts], None
             jumps += [STAIR * amount()] * len(use.grid) if use.grid else []
             edges, heights = _steps(cuts, jumps, is_sorted=not use.cuts)
+            if use.picks:
+                heights, log_odds = with_patience(edges, heights, patient, leisure)
+                waited += log_odds
             if use.cuts:
-                heights = _boosted(edges, heights, select(is_on, boost, 0))
+                heights = boosted(edges, heights, select(is_on, boost, 0))
             if use.smooth:
                 log_rate = clipped(amount(), -LARGEST_LOG_RATE, LARGEST_LOG_RATE)
                 rate = call("exp", select(needed, log_rate, 0))
             value, log_part = self.reshaped(edges, heights, rate, tallied[use.index])
             tallied[use.index], u[use.index] = value, _as_used(use, value)
             log_density += log_part
-            rare_turns += _is_rare(edges, value) if use.picks else 0
+            rare_turns += is_rare(edges, value) if use.picks else 0
 
         known = substituted([*self._direction, *self.needed], zip(self._u, u, strict=True))
         along = amount(self.features.basic)
@@ -175,7 +181,8 @@ class LearnedTilt(Tilted):
         if self._race:
             lags = [stream.uniform() for _ in self._race.clocks]
             u = [clipped(value, 1e-300, 1 - 2**-53) for value in self._race.uniforms(u, lags)]
-        return Drawn(z, u), log_density + log_part, [rare_turns, *z, *tallied]
+        waited = select(rare_turns > 0, 0 - self.tally(WAITED), waited)
+        return Drawn(z, u), log_density + log_part, [rare_turns, waited, *z, *tallied]
 
 
 def features_of(
@@ -223,20 +230,6 @@ def _steps(
             row[i : i + 2] = select(swap, b, a), select(swap, a, b)
     logs = list(itertools.accumulate(reversed(falls)))
     return edges, [*(call("exp", log) for log in reversed(logs)), cast(1)]
-
-
-def _boosted(edges: Sequence[Expr], heights: Sequence[Expr], boost: Expr) -> list[Expr]:
-    widths = [high - low for low, high in itertools.pairwise([cast(0), *edges, cast(1)])]
-    extra = boost * total(h * width for h, width in zip(heights, widths, strict=True))
-    return [
-        h + select(width > NARROWEST, extra / width, 0)
-        for h, width in zip(heights, widths, strict=True)
-    ]
-
-
-def _is_rare(edges: Sequence[Expr], u: Expr) -> Expr:
-    bounds = itertools.pairwise([cast(0), *edges, cast(1)])
-    return total(cast((low <= u) & (u < high) & (high - low < RARE)) for low, high in bounds)
 
 
 def _exchanges(count: int) -> Iterator[int]:

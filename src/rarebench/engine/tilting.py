@@ -26,8 +26,9 @@ from rarebench.models.switching import SwitchingDiffusion
 
 # The tallies: the log of the model's density over the tilted one; whether the path ignores the
 # tilt, though it keeps that ratio; the piece of the score that the tilt climbs; how many rare turns
-# the path has taken; and from DRAWS on, the sum of each normal and each uniform.
-LOG_RATIO, PLAIN, PIECE, RARE_TURNS, DRAWS = range(5)
+# the path has taken; the log of the odds that its wait since the last adds to its being patient;
+# and from DRAWS on, the sum of each normal and each uniform.
+LOG_RATIO, PLAIN, PIECE, RARE_TURNS, WAITED, DRAWS = range(6)
 
 
 class Drawn:

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rarebench.engine.learned_tilt import LARGEST_LOG_RATE, NARROWEST
+from rarebench.engine.learned_tilt import LARGEST_LOG_RATE
+from rarebench.engine.turns import NARROWEST
 
 STRENGTHS = np.r_[0, np.logspace(-1, 7, 33)]
 CURVATURE_ROWS = 2000

@@ -83,11 +83,10 @@ def _refitted(run: Run, process: LearnedTilt, elite: Elite, is_stuck: bool) -> L
     steps, least_ratio = 10 * elite.ends.clock.max() + 100, 2 * log_ratio(elite.ends).min() - 30
     # About one unlikely turn a path, where the event may need one that no path has taken yet.
     # At the event a few remain, or a turn that one round lacks would be lost for good.
-    turns = float(is_stuck)
-    if elite.level == math.inf and process.picks:
-        turns = STRAY_TURNS / sum(len(use.cuts) for use in process.uses)
-    boost = turns / max(elite.everyone.clock.mean(), 2)
-    limits = Limits(steps, least_ratio, shift, boost)
+    cuts = max(sum(len(use.cuts) for use in process.uses), 1)
+    turns = STRAY_TURNS / cuts if elite.level == math.inf and process.picks else float(is_stuck)
+    length = max(elite.everyone.clock.mean(), 2)
+    limits = Limits(steps, least_ratio, shift, boost=turns / length, leisure=1 / (cuts * length))
     return process.tuned(np.r_[limits, fit], start_law)
 
 
