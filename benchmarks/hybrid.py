@@ -22,7 +22,7 @@ def row(threshold, variant, count):
         "variant": f"`{variant}`",
         "mean / exact": f"{ratio:.3f} ± {ratio * rstd / math.sqrt(count):.3f}",
         "rSTD": f"{rstd:.3f}",
-        "coverage": f"{covered.mean().item():.0%}",
+        "covered": f"{covered.mean().item():.0%}",
         "steps": f"{runs['cost'].mean().item():.2g}".replace("e+0", "e"),
         "seconds": f"{runs['seconds'].mean().item():.2f}",
     }
