@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -38,6 +38,10 @@ class FixedEffort:
 
     def __call__(self, run: Run, n: int) -> Outcome:
         return self.climb(run, n)[0]
+
+    def tune(self, run: Run, n: int) -> "FixedEffort":
+        ladder = self.choose_levels(run, n)
+        return replace(self, choose_levels=lambda run, n: ladder)
 
     def climb(self, run: Run, n: int, lineage: bool = False) -> tuple[Outcome, History]:
         process, ladder = self.process, self.choose_levels(run, n)

@@ -28,3 +28,23 @@ class Outcome:
 
 
 Estimator = Callable[[Run, int], Outcome]
+
+
+@dataclass(frozen=True)
+class Piloted:
+    """An estimator in two parts, so that many runs can share one pilot.
+
+    `tune` makes the pilot for runs of about n, and returns the estimator with all that it learned
+    frozen.
+    """
+
+    tune: Callable[[Run, int], Estimator]
+
+    def __call__(self, run: Run, n: int) -> Outcome:
+        return self.tune(run, n)(run, n)
+
+
+def tuned(estimator: Estimator, run: Run, n: int) -> Estimator:
+    """The estimator after its pilot, if that can be made apart."""
+    tune = getattr(estimator, "tune", None)
+    return estimator if tune is None else tune(run, n)

@@ -14,7 +14,7 @@ from rarebench.engine.run import Run
 from rarebench.engine.weights import log_sum, log_sums_by
 from rarebench.methods.interacting import interact, negligible
 from rarebench.methods.levels import level_chooser
-from rarebench.methods.outcome import Estimator, Outcome
+from rarebench.methods.outcome import Estimator, Outcome, Piloted
 from rarebench.methods.survey import survey, survey_size
 from rarebench.models.kinds import Function
 
@@ -47,7 +47,7 @@ def with_learned_potential(
     is_final = model.monitor == "final"
     payoff_of = process.measure("payoff", model.payoff) if model.payoff and is_final else None
 
-    def estimator(run: Run, n: int) -> Outcome:
+    def tune(run: Run, n: int) -> Estimator:
         ladder = choose_levels(run, n)
         seen = survey(run, process, ladder.levels, survey_size(0, pilot))
         gap = min(seen.passage, (process.steps or 0) / 20) if payoff_of else seen.passage
@@ -77,11 +77,14 @@ def with_learned_potential(
                 guides.append(guides[-1] + _log_or_none(np.where(counts, payoff_of(particles), 0)))
             return _mixture(guides, log_weights)
 
-        least = negligible(ladder, seen)
-        outcome = interact(run, process, n, selections, log_psi, resampling, log_negligible=least)
-        return replace(outcome, stalled_at=ladder.stalled_at)
+        def estimator(run: Run, n: int) -> Outcome:
+            least = negligible(ladder, seen)
+            found = interact(run, process, n, selections, log_psi, resampling, log_negligible=least)
+            return replace(found, stalled_at=ladder.stalled_at)
 
-    return estimator
+        return estimator
+
+    return Piloted(tune)
 
 
 def _log_chances(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from rarebench.engine.tilting import Tilted
 from rarebench.engine.weights import effective_size, log_sum, shares
 from rarebench.methods.elite import Region
 from rarebench.methods.intervals import EVEN_ENOUGH
-from rarebench.methods.outcome import Estimator, Interval, Outcome
+from rarebench.methods.outcome import Estimator, Interval, Outcome, Piloted
 from rarebench.methods.tilt_pilot import Pilot
 from rarebench.methods.ways import Ways, learn_ways
 from rarebench.models.kinds import Function, Model
@@ -33,10 +34,13 @@ def over_ways(process: Tilted, estimate: Callable[[Run, Pilot, int], Outcome]) -
     """Adds up what `estimate` finds under each tilt, for the paths that end in its region."""
 
     @blas.single_threaded()
-    def estimator(run: Run, n: int) -> Outcome:
-        ways = Ways([Pilot(process, Region())])
+    def tune(run: Run, n: int) -> Estimator:
         if isinstance(process, LearnedTilt):
-            ways = learn_ways(run, process)
+            return partial(estimator, learn_ways(run, process))
+        return partial(estimator, Ways([Pilot(process, Region())]))
+
+    @blas.single_threaded()
+    def estimator(ways: Ways, run: Run, n: int) -> Outcome:
         sizes = _sizes(ways.pilots, n)
         parts = zip(ways.pilots, sizes, strict=True)
         outcome = _total([_judged(estimate(run, pilot, size), pilot) for pilot, size in parts])
@@ -45,7 +49,7 @@ def over_ways(process: Tilted, estimate: Callable[[Run, Pilot, int], Outcome]) -
             interval = interval._replace(status="missed_ways")
         return replace(outcome, interval=interval, stalled_at=stalled_at)
 
-    return estimator
+    return Piloted(tune)
 
 
 def _judged(outcome: Outcome, pilot: Pilot) -> Outcome:

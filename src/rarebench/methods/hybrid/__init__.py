@@ -5,6 +5,7 @@ mode aggregation. All force the switches, and select at times that a pilot sets.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 from rarebench import checks
 from rarebench.engine import memory
@@ -14,8 +15,8 @@ from rarebench.engine.run import Run
 from rarebench.methods.hybrid.ensemble import Ensemble
 from rarebench.methods.hybrid.groups import groups_of
 from rarebench.methods.hybrid.guides import mixed, tail_guide
-from rarebench.methods.hybrid.pilot import plan_of
-from rarebench.methods.outcome import Estimator, Outcome
+from rarebench.methods.hybrid.pilot import Plan, plan_of
+from rarebench.methods.outcome import Estimator, Outcome, Piloted
 from rarebench.models.kinds import Function
 from rarebench.models.switching import SwitchingDiffusion
 
@@ -47,12 +48,14 @@ def hybrid(
     process = Marginal(model, importance) if variant == "marginal" else scouts
     group_of = groups_of(scouts, groups, together=variant == "aggregate")
 
-    def estimator(run: Run, n: int) -> Outcome:
+    def tune(run: Run, n: int) -> Estimator:
+        size = pilot or max(min(n // 4, 20_000), 1000, 150 * (int(group_of.max()) + 1))
+        return partial(estimator, plan_of(run, scouts, group_of, size))
+
+    def estimator(plan: Plan, run: Run, n: int) -> Outcome:
         if variant == "marginal":  # it weighs a copy of each particle in each mode
             bytes_each = 16 * process.width * model._modes
             memory.require(n * bytes_each, f"n = {n}", "lower n, and raise replicates in its place")
-        size = pilot or max(min(n // 4, 20_000), 1000, 150 * (int(group_of.max()) + 1))
-        plan = plan_of(run, scouts, group_of, size)
         run.expect(n * len(plan.clocks))
 
         ensemble = Ensemble(run, process, group_of, n)
@@ -67,4 +70,4 @@ def hybrid(
         ensemble.finish()
         return ensemble.outcome(plan.stalled_at)
 
-    return estimator
+    return Piloted(tune)
