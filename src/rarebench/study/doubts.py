@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from rarebench.cli.text import ADVICE
+from rarebench.statuses import ADVICE, UNKNOWN
 from rarebench.study import work
 
 FAILED = "failed"
@@ -23,7 +23,6 @@ BASES = {
     "few_runs": f"there are under {work.ENOUGH_RUNS} runs, or a few of them carry the mean",
     FAILED: "the cell raised an error",
 }
-UNKNOWN = "the method gave this status, which says that its interval is not to be trusted"
 
 
 def find(table: pd.DataFrame) -> pd.Series:
@@ -47,4 +46,4 @@ def bases(ranks: pd.DataFrame) -> dict[str, str]:
 
 def _meaning(word: str) -> str:
     advice = (ADVICE | SIGNS).get(word, UNKNOWN)
-    return advice.replace("--replicates", "seeds").replace("--n", "n")  # a study has no flags
+    return advice.replace("replicates", "seeds")  # a study's word for them

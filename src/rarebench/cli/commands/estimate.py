@@ -6,7 +6,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from rarebench.cli.text import ADVICE, PAIRS, as_json, check_writable, from_log, literal
+from rarebench.cli.text import PAIRS, as_json, check_writable, from_log, literal
+from rarebench.statuses import ADVICE
 
 
 def describe(parser: argparse.ArgumentParser) -> None:
