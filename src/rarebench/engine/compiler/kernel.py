@@ -5,15 +5,22 @@ lanes share the parameters, and `live` has a bit for each lane that is at work.
 """
 
 import functools
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 
+from rarebench.engine import stopwatch
+from rarebench.engine.compiler import cache
 from rarebench.engine.compiler.expression import FLOAT, Expr
-from rarebench.engine.compiler.native import CPU, FEATURES
+from rarebench.engine.compiler.native import CPU, FEATURES, TARGET
 from rarebench.engine.compiler.writer import LIVE, Writer
+
+_ADDRESS = re.compile(r"inttoptr \(i64 (\d+) to ptr\)")
+_RECIPE = Path(__file__).read_bytes()  # it holds the settings of LLVM
 
 
 def load(row: int, kind: str = FLOAT) -> Expr:
@@ -55,11 +62,43 @@ class _Same:
 
 @functools.lru_cache(maxsize=128)
 def _compile(stores: tuple[tuple[int, _Same], ...], live: _Same) -> Kernel:
-    source = Writer().kernel({row: value.node for row, value in stores}, live.node)
-    machine = _target_machine()
-    engine = llvm.create_mcjit_compiler(_parsed(source, machine), machine)
-    engine.finalize_object()
+    with stopwatch.paused():
+        written = Writer().kernel({row: value.node for row, value in stores}, live.node)
+        source, addresses = _with_symbols(written)
+        engine = _linked(_machine_code(source), addresses)
     return Kernel(engine.get_function_address("kernel"), source, (engine, stores, live))
+
+
+def _with_symbols(source: str) -> tuple[str, dict[str, int]]:
+    """Names the addresses of tables and functions, which hold for this process alone."""
+    names: dict[str, str] = {}
+    source = _ADDRESS.sub(lambda m: "@" + names.setdefault(m[1], f"address{len(names)}"), source)
+    return source + _declared(names.values()), {name: int(at) for at, name in names.items()}
+
+
+def _declared(names: Iterable[str]) -> str:
+    return "".join(f"@{name} = external global i8\n" for name in names)
+
+
+def _machine_code(source: str) -> bytes:
+    """The source holds every constant and helper of the model, so no stale code can be found."""
+    key = cache.key_of(source, _RECIPE, TARGET)
+    if (code := cache.fetch(key)) is None:
+        machine = _target_machine()
+        code = machine.emit_object(_parsed(source, machine))
+        cache.keep(key, code)
+    return code
+
+
+def _linked(code: bytes, addresses: dict[str, int]) -> llvm.ExecutionEngine:
+    machine = _target_machine()
+    symbols = _parsed(_declared(addresses), machine)
+    engine = llvm.create_mcjit_compiler(symbols, machine)
+    for name, address in addresses.items():
+        engine.add_global_mapping(symbols.get_global_variable(name), address)
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return engine
 
 
 def _target_machine() -> llvm.TargetMachine:

@@ -1,51 +1,105 @@
 """The processor that code is compiled for, and Numba compilation of the engine's own loops."""
 
 import hashlib
-import os
+import pickle
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import llvmlite
 import llvmlite.binding as llvm
 import numba
+import numpy as np
+from numba.core import caching, serialize
 from numba.core.codegen import get_host_cpu_features
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.runtime import rtsys
+
+from rarebench.engine import stopwatch
+from rarebench.engine.compiler import cache
 
 # Numba's settings decide for both compilers, so NUMBA_CPU_NAME and its kin limit the vectors.
 CPU: str = numba.config.CPU_NAME or llvm.get_host_cpu_name()
 FEATURES: str = (
     get_host_cpu_features() if numba.config.CPU_FEATURES is None else numba.config.CPU_FEATURES
 )
+TARGET = (llvm.get_process_triple(), CPU, FEATURES, llvmlite.__version__, llvm.llvm_version_info)
+
+_ENGINE = Path(__file__).parents[1]
+_SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML", "DEBUG_NRT")
 
 
-def _cache_folder() -> str:
-    """Numba's cache misses edits to other files, and can mix up versions written at the same time.
-
-    A folder for each source and processor holds only one version of each function.
-    """
-    digest = hashlib.sha256(f"{numba.__version__} {CPU} {FEATURES}".encode())
-    for source in sorted(Path(__file__).parents[1].rglob("*.py")):
+def _digest(folder: Path) -> str:
+    digest = hashlib.sha256()
+    for source in sorted(folder.rglob("[!.]*.py")):
         digest.update(source.read_bytes())
-    home = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
-    return os.path.expanduser(Path(home, "rarebench", digest.hexdigest()[:16]))  # noqa: PTH111
+    return digest.hexdigest()
 
 
-_CACHE_FOLDER = _cache_folder()
+# A loop may call or read whatever its folder holds, so any edit there is a new version of it.
+_SOURCES = {_ENGINE: _digest(_ENGINE)}
 
 
-def native(signature: str) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
-    """Compiles a loop for its one signature. It runs without the GIL, and is cached on disk."""
+def native(signature: str) -> Callable[[Callable[..., Any]], "Loop"]:
+    """Compiles a loop for its one signature, when it is first called. It runs without the GIL."""
+    return lambda function: Loop(function, signature)
 
-    def compile_loop(function: Callable[..., Any]) -> Callable[..., Any]:
-        options = {"nogil": True, "error_model": "numpy"}
-        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, _CACHE_FOLDER
-        try:
-            Path(_CACHE_FOLDER).mkdir(parents=True, exist_ok=True)
-            return numba.njit(signature, cache=os.access(_CACHE_FOLDER, os.W_OK), **options)(
-                function
-            )
-        except OSError:  # a cache is a convenience: a read-only or full disk must not stop a run
-            return numba.njit(signature, **options)(function)
-        finally:
-            numba.config.CACHE_DIR = users_folder
 
-    return compile_loop
+class Loop:
+    def __init__(self, function: Callable[..., Any], signature: str) -> None:
+        self.py_func, self._signature = function, signature
+        self._compiled: Any = None
+        path = Path(function.__code__.co_filename)
+        self._folder = _ENGINE if path.is_relative_to(_ENGINE) else _ENGINE.parent
+        # The package's source says nothing of a closure's values, or of code from elsewhere.
+        is_local = function.__closure__ or "<" in function.__qualname__
+        self._is_fixed = path.is_relative_to(self._folder) and not is_local
+        if self._is_fixed and self._folder not in _SOURCES:
+            _SOURCES[self._folder] = _digest(self._folder)
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        return (self._compiled or self.compile())(*args, **kwargs)
+
+    @property
+    def _numba_type_(self) -> Any:
+        """Lets one loop call another."""
+        return numba.typeof(self.compile())
+
+    def compile(self) -> Any:
+        with stopwatch.paused(), global_compiler_lock:
+            if self._compiled is None:
+                loop = numba.njit(self.py_func, nogil=True, error_model="numpy")
+                if loop is not self.py_func:  # as it is under NUMBA_DISABLE_JIT
+                    if self._is_fixed:
+                        loop._cache = _DiskCache(self.py_func, self._signature, self._folder)
+                    loop.compile(self._signature)
+                    loop.disable_compile()
+                self._compiled = loop
+        return self._compiled
+
+
+class _DiskCache(caching.NullCache):
+    """In place of Numba's own, which misses edits to other files, can mix up what processes write
+    at once, trusts a damaged file, and imports all of its compiler in order to load anything."""
+
+    def __init__(self, function: Callable[..., Any], signature: str, folder: Path) -> None:
+        self._folder = folder
+        self._key = cache.key_of(
+            (function.__module__, function.__name__, function.__code__.co_firstlineno, signature),
+            (_SOURCES[folder], sys.version, np.__version__, numba.__version__, TARGET),
+            [str(getattr(numba.config, name, None)) for name in _SETTINGS],
+        )
+
+    def load_overload(self, _: Any, context: Any) -> Any:
+        if (stored := cache.fetch(self._key)) is None:
+            return None
+        rtsys.initialize(context)
+        return CompileResult._rebuild(context, *pickle.loads(stored))
+
+    def save_overload(self, _: Any, result: Any) -> None:
+        holds_addresses = result.library.has_dynamic_globals
+        # After an edit, this process may have imported some files of each version.
+        if not holds_addresses and _digest(self._folder) == _SOURCES[self._folder]:
+            cache.keep(self._key, serialize.dumps(result._reduce()))
