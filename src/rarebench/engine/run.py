@@ -1,9 +1,11 @@
 """One replicate: its randomness, its cost, and the two operations that methods are made of."""
 
 import math
+from concurrent.futures import CancelledError
 
 import numpy as np
 
+from rarebench.engine import stopwatch
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Process
 from rarebench.engine.resampling import SCHEMES
@@ -14,11 +16,17 @@ from rarebench.engine.weights import shares
 Limit = float | np.ndarray  # one for all particles, or one each
 
 
+class BudgetSpent(CancelledError):
+    """Ends whatever a run is doing."""
+
+
 class Run:
     def __init__(self, seed: int, replicate: int, team: Team) -> None:
         sequence = np.random.SeedSequence(seed, spawn_key=(replicate,))
         self.rng = np.random.Generator(np.random.PCG64DXSM(sequence))
         self.cost = 0
+        self.advances = self.handled = 0  # calls of `advance`, and their particles
+        self.max_cost = self.deadline = math.inf
         self.team = team
         # The latest process that left switches to chance, and the entries seen into each mode.
         self.visitor: Process | None = None
@@ -49,6 +57,8 @@ class Run:
         Peaks under the level miss what happens between steps, unless `exact_peaks` is set.
         The same keys give the same paths.
         """
+        self._check_budget()
+        self.advances, self.handled = self.advances + 1, self.handled + len(particles)
         keys = self.new_keys(len(particles)) if keys is None else keys
         shared = not any(isinstance(limit, np.ndarray) for limit in (level, floor, until))
         limits = np.empty((1 if shared else len(particles), 3))
@@ -73,6 +83,11 @@ class Run:
     def tick(self, advances: int) -> None:
         """For work that is done without `advance`."""
         self._advanced += advances
+        self._check_budget()
+
+    def _check_budget(self) -> None:
+        if self.cost > self.max_cost or stopwatch.now() > self.deadline:
+            raise BudgetSpent
 
     @property
     def progress(self) -> float:
