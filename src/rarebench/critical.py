@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -17,6 +17,7 @@ from rarebench.engine.weights import effective_size, shares
 from rarebench.estimation import DEFAULT_N, check_request
 from rarebench.methods.fixed_effort import FixedEffort
 from rarebench.methods.history import History
+from rarebench.methods.outcome import tuned
 from rarebench.methods.visits import with_visits
 from rarebench.models.kinds import Model, check_dynamic
 
@@ -40,7 +41,10 @@ def trajectories(
     threads = available_threads() if threads is None else checks.whole("threads", threads)
     check_dynamic(model)
     estimator = check_request(model, method, options)
-    if not isinstance(estimator, FixedEffort):
+    at_levels = method in ("splitting", "i2s") or (
+        method == "ips" and options.get("levels") is not None
+    )
+    if not isinstance(estimator, FixedEffort) and not at_levels:
         raise ValueError(f"{method} keeps no ancestry: use splitting, i2s, or ips with levels")
     memory.require(memory.of_particles(n, model), f"n = {n}", "lower n")
 
@@ -48,7 +52,8 @@ def trajectories(
 
     def sample(run: Run) -> xr.Dataset:
         team.join()
-        outcome, history = estimator.climb(run, n, lineage=True)
+        climber = cast(FixedEffort, tuned(estimator, run, n))
+        outcome, history = climber.climb(run, n, lineage=True)
         outcome = with_visits(outcome, run, n)
         cautions.extend(outcome.cautions)
         if outcome.log_estimate == -math.inf:
@@ -61,10 +66,10 @@ def trajectories(
             chosen = run.select(history.log_hits, most, "systematic")
             hits, counts = np.unique(chosen, return_counts=True)
             weights = counts / most
-        whole, ancestors = _replay(estimator.process, history, hits)
+        whole, ancestors = _replay(climber.process, history, hits)
         with np.errstate(divide="ignore"):
             families = effective_size(np.log(np.bincount(ancestors, weights)))
-        return _on_grid(estimator.process, whole).assign(
+        return _on_grid(climber.process, whole).assign(
             weight=("path", weights),
             ancestor=("path", ancestors),
             effective_ancestors=families,

@@ -1,6 +1,7 @@
 """I2S: importance splitting and sampling (Jacquemart-Tomi, Morio and Le Gland, 2013)."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from rarebench.engine.particles import Particles
 from rarebench.engine.process import Process
 from rarebench.engine.processes import fastest_process
 from rarebench.methods.fixed_effort import FixedEffort
+from rarebench.methods.learning.potential import with_learned_chances
 from rarebench.methods.levels import level_chooser
-from rarebench.methods.outcome import Estimator
+from rarebench.methods.outcome import Estimator, Piloted
 from rarebench.methods.stages import stage_rule
 from rarebench.models.kinds import Function, Model
 
@@ -22,7 +24,7 @@ def i2s(
     model: Model,
     *,
     alpha: float = PAPERS_ALPHA,
-    potential: Function | None = None,
+    potential: Function | str | None = None,
     levels: str | Sequence[float] = "adaptive",
     importance: Function | None = None,
     resampling: str = "multinomial",
@@ -38,10 +40,17 @@ def i2s(
     if potential is not None and alpha != PAPERS_ALPHA:
         raise ValueError("a potential takes the place of t^-alpha: give one or the other")
     process = fastest_process(model, importance)
-    log_a = _power_law(process, alpha) if potential is None else _users(process, potential)
+    log_a = _users(process, potential) if callable(potential) else _power_law(process, alpha)
     chooser = level_chooser(process, levels, pilot, success)
     stage = stage_rule(fixed_successes, max_trials, resampling)
-    return FixedEffort(process, log_a, chooser, resampling, entrances, stage)
+    given = FixedEffort(process, log_a, chooser, resampling, entrances, stage)
+    if potential is None or callable(potential):
+        return given
+    if not isinstance(potential, str) or potential != "learned":
+        raise TypeError(
+            f'potential must be a function of (k, x, t) or "learned", not {potential!r}'
+        )
+    return Piloted(partial(with_learned_chances, given, pilot))
 
 
 def _power_law(process: Process, alpha: float) -> LogPotential:

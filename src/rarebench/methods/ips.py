@@ -3,6 +3,7 @@ Dutfoy, Galtier and Garnier (2018): ψ is the product of the potentials so far."
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,12 +14,13 @@ from rarebench.engine.processes import fastest_process, stepping_process
 from rarebench.engine.resampling import SCHEMES
 from rarebench.methods.fixed_effort import FixedEffort
 from rarebench.methods.interacting import interact, regular
+from rarebench.methods.learning.potential import with_learned_chances
 from rarebench.methods.levels import level_chooser
-from rarebench.methods.outcome import Estimator
+from rarebench.methods.outcome import Estimator, Piloted
 from rarebench.methods.potentials import Schedule, checked_log_potential, with_learned_potential
 from rarebench.models.kinds import Function, Model
 
-NAMED = ("exponential", "chernoff", "optimal")
+NAMED = ("exponential", "chernoff", "optimal", "learned")
 
 
 def ips(
@@ -44,21 +46,23 @@ def ips(
         raise ValueError("every, times and levels each say when to select: give one of them")
     if entrances and levels is None:
         raise ValueError("entrances are into levels: give levels too")
-    is_learned = log_potential is None and levels is None
-    scheme = resampling or ("systematic" if is_learned else "multinomial")
+    is_learned = log_potential == "learned" or (log_potential is None and levels is None)
+    given = None if is_learned else log_potential
+    scheme = resampling or ("systematic" if is_learned and levels is None else "multinomial")
     checks.one_of("resampling", scheme, SCHEMES)
 
     if levels is not None:
         process = fastest_process(model, importance)
         chooser = level_chooser(process, levels, pilot, success)
-        log_psi_k = _at_levels(process, log_potential, tilt)
-        return FixedEffort(process, log_psi_k, chooser, scheme, entrances, ratio=True)
+        log_psi_k = _at_levels(process, given, tilt)
+        climb = FixedEffort(process, log_psi_k, chooser, scheme, entrances, ratio=True)
+        return Piloted(partial(with_learned_chances, climb, pilot)) if is_learned else climb
 
     process = stepping_process(model, importance)
     schedule = _schedule(process, every, times)
-    if log_potential is None:
+    if given is None:
         return with_learned_potential(process, schedule, scheme, pilot, success)
-    log_psi = _in_time(process, log_potential, tilt)
+    log_psi = _in_time(process, given, tilt)
     return lambda run, n: interact(run, process, n, schedule(1), lambda x, _: log_psi(x), scheme)
 
 

@@ -77,6 +77,9 @@ def relative_variance(model: Model, method: str, **options: Any) -> float:
         raise ValueError(
             f"the variance is known for multinomial resampling, not {options['resampling']!r}"
         )
+    for name, value in options.items():
+        if isinstance(value, str) and value == "learned":
+            raise ValueError(f"there is no variance theory for a learned {name}")
     for name in ("importance", "potential"):
         if options.get(name) is not None:
             raise ValueError(f"there is no variance theory for a user's {name} function")

@@ -1,0 +1,1 @@
+"""Parameters that a pilot learns. They are frozen before the run, which is therefore unbiased."""
