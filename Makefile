@@ -39,4 +39,5 @@ $(INSTALLED): pyproject.toml envs/constraints.txt
 		echo "Name another, as in: make PYTHON=python3.12"; exit 1; } >&2
 	test -x .venv/bin/pip || "$(PYTHON)" -m venv .venv
 	$(RUN) pip install --quiet --constraint envs/constraints.txt --editable ".[dev]"
+	$(RUN) compileall -q src
 	touch $@

@@ -9,6 +9,7 @@ import xarray as xr
 
 import rarebench as rb
 from rarebench.cli import main
+from rarebench.cli.exact import log_exact
 
 MODEL_FILE = """
 import math, scipy.stats
@@ -170,3 +171,25 @@ def test_progress_shows_on_a_terminal():
 def test_help_imports_nothing_heavy():
     code = "import sys, rarebench.cli; print({'numpy', 'numba', 'xarray'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+
+
+def test_a_warm_estimate_imports_only_what_it_needs():
+    slow = [f"scipy.{name}" for name in ("stats", "linalg", "sparse", "optimize", "integrate")]
+    slow += ["matplotlib", "netCDF4", "numba.np.linalg"]
+    code = (
+        "import sys; from rarebench.cli import main; main(sys.argv[1:]); "
+        f"print([name for name in {slow} if name in sys.modules])"
+    )
+    words = "estimate ornstein_uhlenbeck --set threshold=2 --method splitting --n 100 --seed 1"
+    command = [sys.executable, "-c", code, *words.split()]
+    cold, warm = (subprocess.check_output(command, text=True).splitlines() for _ in range(2))
+    assert warm[:3] == cold[:3]
+    assert warm[-1] == "[]"
+
+
+def test_a_kept_exact_answer_is_that_of_the_same_parameters(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    for threshold in (5, 6, 5, 6):
+        model = rb.models.gaussian_walk(threshold)
+        kept = log_exact(model, "gaussian_walk", {"threshold": threshold})
+        assert kept == log_exact(model, "mine.py:model", {}) == rb.theory.log_probability(model)

@@ -9,10 +9,12 @@ from importlib import import_module
 from rarebench import __version__
 from rarebench.cli import commands
 from rarebench.cli.text import say
+from rarebench.study.garbage import collect_seldom
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = _parser().parse_args(argv)
+    collect_seldom()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.sparse import csgraph
+import scipy
 
 from rarebench.engine.compiled import Compiled
 from rarebench.engine.compiler.expression import Expr, call, rarely, select
@@ -91,7 +91,7 @@ class Forced(Compiled):
 
 def _shares(switches: Switches) -> np.ndarray:
     """How each mode's push is divided. A step can hold several switches: they are forced too."""
-    distances = csgraph.shortest_path(switches.links, unweighted=True)
+    distances = scipy.sparse.csgraph.shortest_path(switches.links, unweighted=True)
     needs = 1 / (1 + switches.steady * switches.span)  # a common switch has little
     peers = ((distances[:, :, None] == distances[:, None, :]) * needs[:, None, :]).sum(axis=2)
     return np.where(distances > 0, DETOUR ** (distances - 1) * needs / np.maximum(peers, 1), 0)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csgraph
+import scipy
 
 from rarebench.engine.compiler.expression import (
     BOOL,
@@ -62,7 +62,8 @@ class Switches:
     @property
     def distances(self) -> np.ndarray:
         """The fewest switches from the likeliest start to each mode."""
-        return csgraph.shortest_path(self.links, unweighted=True)[self.start_law.argmax()]
+        between = scipy.sparse.csgraph.shortest_path(self.links, unweighted=True)
+        return between[self.start_law.argmax()]
 
     def log_hazard(self, state: tuple[Any, ...], t: Expr) -> Expr:
         """Rises with each rate that depends on x and leads further from the start."""

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import csgraph
+import scipy
 
 from rarebench.engine.run import Run
 from rarebench.engine.switches import Switches
@@ -53,7 +53,8 @@ def unvisited(outcome: Outcome, modes: Iterable[int], remedy: str) -> Outcome:
 
 
 def _reached(links: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    return np.isfinite(csgraph.shortest_path(links, unweighted=True)[starts]).any(axis=0)
+    distances = scipy.sparse.csgraph.shortest_path(links, unweighted=True)
+    return np.isfinite(distances[starts]).any(axis=0)
 
 
 def _chance_of_visit(switches: Switches, modes: np.ndarray) -> float:

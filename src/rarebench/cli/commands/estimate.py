@@ -56,7 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
     }
     if "mode_share" in runs:
         report["mode_share"] = _mode_shares(runs)
-    print(as_json(report) if arguments.json else _as_text(report, model))
+    print(as_json(report) if arguments.json else _as_text(report, model, dict(arguments.set)))
     if arguments.out:
         from rarebench.study.storage import write_netcdf
 
@@ -78,17 +78,10 @@ def _mode_shares(runs: Any) -> list[float] | None:
     return (shares(logs[found]) @ np.nan_to_num(parts[found])).tolist()
 
 
-def _log_exact(model: Any) -> float | None:
-    from rarebench import theory
+def _as_text(report: dict[str, Any], model: Any, parameters: dict[str, Any]) -> str:
+    from rarebench.cli import exact
 
-    try:
-        return theory.log_probability(model)
-    except ValueError:
-        return None
-
-
-def _as_text(report: dict[str, Any], model: Any) -> str:
-    status, log_exact = report["status"], _log_exact(model)
+    status, log_exact = report["status"], exact.log_exact(model, report["model"], parameters)
     quantity = "probability" if model.payoff is None else "mean payoff"
     unit = "calls" if model.monitor == "static" else "steps"
     by_mode = enumerate(report.get("mode_share") or [])

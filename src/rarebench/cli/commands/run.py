@@ -30,11 +30,9 @@ def describe(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     from rarebench.cli.warmup import warm_up
     from rarebench.study import lock
-    from rarebench.study.garbage import collect_seldom
     from rarebench.study.plan import find_study
 
     study = find_study(arguments.study, STUDIES)
-    collect_seldom()
     warm_up()
     from snakemake import cli
 

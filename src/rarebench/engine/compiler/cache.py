@@ -40,6 +40,14 @@ def key_of(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
+def digest(package: Path) -> str:
+    """Of all the source in a folder."""
+    hashed = hashlib.sha256()
+    for source in sorted(package.rglob("[!.]*.py")):
+        hashed.update(source.read_bytes())
+    return hashed.hexdigest()
+
+
 def fetch(key: str) -> bytes | None:
     try:
         with (path := folder() / key[0] / key).open("rb") as file:

@@ -4,6 +4,7 @@ Each reduces its argument to a short interval and applies a polynomial. The few 
 that would lose accuracy go to C's library, one lane at a time.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -34,12 +35,18 @@ def polynomial(
     term: Callable[[int], float], domain: Sequence[float], terms: int
 ) -> Callable[[Expr], Expr]:
     """The series Σ term(k) xᵏ, shortened to `terms` terms by Chebyshev economisation."""
-    series = [term(k) for k in range(terms + 6)]
-    while len(series) > terms:
-        ripple = Chebyshev.basis(len(series) - 1, domain).convert(kind=Polynomial).coef
-        series = [c - series[-1] / ripple[-1] * r for c, r in zip(series, ripple, strict=True)][:-1]
+
+    @functools.cache  # at first use, since it takes milliseconds
+    def coefficients() -> list[float]:
+        series = [term(k) for k in range(terms + 6)]
+        while len(series) > terms:
+            ripple = Chebyshev.basis(len(series) - 1, domain).convert(kind=Polynomial).coef
+            share = series[-1] / ripple[-1]
+            series = [c - share * r for c, r in zip(series, ripple, strict=True)][:-1]
+        return series
 
     def horner(x: Expr) -> Expr:
+        series = coefficients()
         value = cast(series[-1])
         for coefficient in reversed(series[:-1]):
             value = multiply_add(value, x, coefficient)

@@ -1,6 +1,5 @@
 """The processor that code is compiled for, and Numba compilation of the engine's own loops."""
 
-import hashlib
 import pickle
 import sys
 from collections.abc import Callable
@@ -30,16 +29,8 @@ TARGET = (llvm.get_process_triple(), CPU, FEATURES, llvmlite.__version__, llvm.l
 _ENGINE = Path(__file__).parents[1]
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML", "DEBUG_NRT")
 
-
-def _digest(folder: Path) -> str:
-    digest = hashlib.sha256()
-    for source in sorted(folder.rglob("[!.]*.py")):
-        digest.update(source.read_bytes())
-    return digest.hexdigest()
-
-
 # A loop may call or read whatever its folder holds, so any edit there is a new version of it.
-_SOURCES = {_ENGINE: _digest(_ENGINE)}
+_SOURCES = {_ENGINE: cache.digest(_ENGINE)}
 
 
 def native(signature: str) -> Callable[[Callable[..., Any]], "Loop"]:
@@ -57,7 +48,7 @@ class Loop:
         is_local = function.__closure__ or "<" in function.__qualname__
         self._is_fixed = path.is_relative_to(self._folder) and not is_local
         if self._is_fixed and self._folder not in _SOURCES:
-            _SOURCES[self._folder] = _digest(self._folder)
+            _SOURCES[self._folder] = cache.digest(self._folder)
 
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         return (self._compiled or self.compile())(*args, **kwargs)
@@ -101,5 +92,8 @@ class _DiskCache(caching.NullCache):
     def save_overload(self, _: Any, result: Any) -> None:
         holds_addresses = result.library.has_dynamic_globals
         # After an edit, this process may have imported some files of each version.
-        if not holds_addresses and _digest(self._folder) == _SOURCES[self._folder]:
-            cache.keep(self._key, serialize.dumps(result._reduce()))
+        if not holds_addresses and cache.digest(self._folder) == _SOURCES[self._folder]:
+            *parts, environments = result._reduce()
+            # Each would import its module on loading, and only those with constants are read.
+            needed = tuple(environment for environment in environments if environment.consts)
+            cache.keep(self._key, serialize.dumps((*parts, needed)))

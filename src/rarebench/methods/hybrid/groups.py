@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csgraph
+import scipy
 
 from rarebench import checks
 from rarebench.engine.forcing import Forced
@@ -48,8 +48,10 @@ def _by_rarity(process: Forced) -> np.ndarray:
     """
     switches, law = process.dynamics.switches, process.model._start_law
     with np.errstate(divide="ignore"):
-        lengths = csgraph.csgraph_from_dense(-np.log10(switches.taken), null_value=math.inf)
-        decades = (csgraph.shortest_path(lengths) - np.log10(law)[:, None]).min(axis=0)
+        lengths = scipy.sparse.csgraph.csgraph_from_dense(
+            -np.log10(switches.taken), null_value=math.inf
+        )
+        decades = (scipy.sparse.csgraph.shortest_path(lengths) - np.log10(law)[:, None]).min(axis=0)
     distances = switches.distances
 
     group_of, count, first = np.zeros(len(law), int), 0, None
