@@ -77,7 +77,8 @@ class Space:
 
         self._marginals = [Marginal(f"inputs[{i}]", law) for i, law in enumerate(inputs)]
         self._root = None if correlation is None else _root(correlation, len(inputs))
-        self._loc, self._scale = np.array([(m.loc, m.scale) for m in self._marginals]).T.copy()
+        self._loc = _one_or_each([marginal.loc for marginal in self._marginals])
+        self._scale = _one_or_each([marginal.scale for marginal in self._marginals])
         self._families = defaultdict(list)
         for i, marginal in enumerate(self._marginals):
             self._families[marginal.family].append(i)
@@ -99,6 +100,11 @@ class Space:
             row, i = np.argwhere(np.isnan(x))[0]
             raise ValueError(f"SciPy cannot invert the law of inputs[{i}] at {z[row, i]:.3g} sigma")
         return x
+
+
+def _one_or_each(values: list[float]) -> float | np.ndarray:
+    """NumPy applies one number to short rows five times as fast as a row of them."""
+    return values[0] if len(set(values)) == 1 else np.array(values)
 
 
 def _root(correlation: Any, dimension: int) -> np.ndarray:

@@ -6,6 +6,7 @@ import numpy as np
 
 from rarebench import checks
 from rarebench.blackbox.calls import BlackBox, Calls
+from rarebench.engine.normals import standard_normal
 from rarebench.engine.run import Run
 from rarebench.methods.outcome import Estimator, Outcome
 from rarebench.methods.static.population import EVERYWHERE, Population
@@ -30,7 +31,7 @@ def crude(
         calls, n = Calls(box, run, n), int(min(n, box.max_calls))
         kept, scores = np.empty((0, model.dimension)), []
         for size in batches(n, model.dimension):
-            z = run.rng.standard_normal((size, model.dimension))
+            z = standard_normal(run.rng, (size, model.dimension))
             scores.append(calls(z))
             kept = np.concatenate([kept, z[scores[-1] >= model.threshold]])[:samples]
         nothing = np.empty((n, 0))  # the points themselves are not needed again

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rarebench.engine import blas
+from rarebench.engine.normals import standard_normal
 from rarebench.engine.weights import shares
 from rarebench.methods.static.population import radii
 
@@ -51,7 +52,7 @@ class Mixture(NamedTuple):
 
     @blas.single_threaded()
     def draw(self, n: int, rng: np.random.Generator) -> np.ndarray:
-        z = rng.standard_normal((n, len(self.parts[0].mean)))
+        z = standard_normal(rng, (n, len(self.parts[0].mean)))
         owners = rng.choice(len(self.parts), n, p=self.weights)
         for k, part in enumerate(self.parts):
             z[owners == k] = part.shape(z[owners == k])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rarebench.blackbox.calls import Calls
+from rarebench.engine.normals import standard_normal
 
 ACCEPTANCE = 0.4
 INERTIA = 30  # in moves
@@ -25,9 +26,9 @@ class Level(NamedTuple):
 
     def holds(self, z: np.ndarray, scores: np.ndarray) -> np.ndarray:
         above = scores > self.score
-        if self.radius == math.inf:
-            return above
-        return above | ((scores == self.score) & (radii(z) > self.radius))
+        if self.radius < math.inf and (tied := scores == self.score).any():
+            above[tied] = radii(z[tied]) > self.radius
+        return above
 
 
 EVERYWHERE = Level(-math.inf, -1.0)
@@ -52,6 +53,16 @@ def radii(z: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->i", z, z)
 
 
+def _as_items(z: np.ndarray) -> np.ndarray:
+    """Each row as one item, which NumPy copies much faster."""
+    return z.view(f"V{z.itemsize * z.shape[1]}")[:, 0]
+
+
+def _renumbered(labels: np.ndarray) -> np.ndarray:
+    """In the same order, from 0 and with no gaps."""
+    return np.cumsum(np.bincount(labels) > 0)[labels] - 1
+
+
 def level_keeping(count: int, z: np.ndarray, scores: np.ndarray) -> Level:
     """The level with `count` points above it, or fewer if it falls among copies of one point.
 
@@ -68,7 +79,7 @@ def level_keeping(count: int, z: np.ndarray, scores: np.ndarray) -> Level:
 
 
 def found(calls: Calls, n: int, rng: np.random.Generator) -> Population:
-    z = rng.standard_normal((n, calls.model.dimension))
+    z = standard_normal(rng, (n, calls.model.dimension))
     return Population(z, calls(z), np.zeros(n, int), n, EVERYWHERE, 0.0, 0.0)
 
 
@@ -87,7 +98,7 @@ class Kernel:
         seeds = self._rng.permutation(np.flatnonzero(passed))
         m, families = len(seeds), seeds if old.level is EVERYWHERE else old.families[seeds]
         z, scores = np.empty((n, old.z.shape[1])), np.empty(n)
-        z[:m], scores[:m] = old.z[seeds], old.scores[seeds]
+        z[:m], scores[:m] = old.z.take(seeds, axis=0), old.scores[seeds]
         # A level is likely to need the step cut as the last one did. Points that stuck while the
         # step caught up would be copied at level after level.
         last, depth = self._step, math.log(len(old) / m)
@@ -102,7 +113,7 @@ class Kernel:
         return Population(
             z,
             scores,
-            np.resize(np.unique(families, return_inverse=True)[1], n),
+            np.resize(_renumbered(families), n),
             old.founders,
             level,
             old.log_mass + math.log(m / len(old)),
@@ -110,12 +121,13 @@ class Kernel:
         )
 
     def _move(self, z: np.ndarray, scores: np.ndarray, level: Level) -> None:
-        proposal = self._rng.standard_normal(z.shape)
+        proposal = standard_normal(self._rng, z.shape)
         proposal *= self._step
         proposal += math.sqrt(1 - self._step**2) * z
         proposed = self._calls(proposal)
-        accepted = np.flatnonzero(level.holds(proposal, proposed))
-        z[accepted], scores[accepted] = proposal[accepted], proposed[accepted]
+        accepted = level.holds(proposal, proposed)
+        np.copyto(_as_items(z), _as_items(proposal), where=accepted)
+        np.copyto(scores, proposed, where=accepted)
         # Slowly for few chains, each of which would otherwise steer its own step.
-        ratio = (len(accepted) / ACCEPTANCE + INERTIA) / (len(z) + INERTIA)
+        ratio = (np.count_nonzero(accepted) / ACCEPTANCE + INERTIA) / (len(z) + INERTIA)
         self._step = min(1.0, max(1e-12, self._step * ratio))

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import special
 
 from rarebench.blackbox.calls import Calls
+from rarebench.engine.normals import standard_normal
 from rarebench.engine.weights import log_sum, shares
 from rarebench.methods.outcome import Interval
 from rarebench.methods.static.mixture import effective
@@ -27,8 +28,8 @@ def checked(
     reach = 1 - special.ndtri_exp(min(interval.log_high, math.log(0.1)))
     logs = [np.empty(0)]
     for size in batches(n, calls.model.dimension):
-        z, log_weights = _scouts(size, calls.model.dimension, reach, rng)
-        logs.append(log_weights[calls.probe(z) >= threshold] - math.log(n))
+        z = _scouts(size, calls.model.dimension, reach, rng)
+        logs.append(_log_weights(z[calls.probe(z) >= threshold], reach) - math.log(n))
     found = np.sort(np.concatenate(logs))
     if len(found) <= CLIPPED:
         return interval
@@ -39,19 +40,23 @@ def checked(
     return Interval(interval.log_low, min(log_sum(found) + _error(found), 0), "missed_ways")
 
 
-def _scouts(
-    n: int, dimension: int, reach: float, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Points with a few inputs spread evenly to ±reach, and their log weights.
+def _scouts(n: int, dimension: int, reach: float, rng: np.random.Generator) -> np.ndarray:
+    """Points with a few inputs spread evenly to ±reach."""
+    z = standard_normal(rng, (n, dimension))
+    far = np.flatnonzero(rng.random(z.size) < _far_chance(dimension))
+    z.put(far, rng.uniform(-reach, reach, len(far)))
+    return z
 
-    As the other inputs keep their law, the weights are bounded in any dimension.
-    """
-    chance = min(0.6, FAR_INPUTS / dimension)
-    z = rng.standard_normal((n, dimension))
-    far = rng.random(z.shape) < chance
-    z[far] = rng.uniform(-reach, reach, np.count_nonzero(far))
+
+def _log_weights(z: np.ndarray, reach: float) -> np.ndarray:
+    """As a scout's other inputs keep their law, its weight is bounded in any dimension."""
+    chance = _far_chance(z.shape[1])
     even = math.sqrt(2 * math.pi) / (2 * reach) * np.exp(np.minimum(z * z / 2, 700))
-    return z, -np.log(1 - chance + chance * even * (abs(z) <= reach)).sum(axis=1)
+    return -np.log(1 - chance + chance * even * (abs(z) <= reach)).sum(axis=1)
+
+
+def _far_chance(dimension: int) -> float:
+    return min(0.6, FAR_INPUTS / dimension)
 
 
 def _error(log_weights: np.ndarray) -> float:
