@@ -24,10 +24,11 @@ def test_equal_levels_are_equally_likely(method):
 @pytest.mark.parametrize("success", [0.3, 0.6])
 @pytest.mark.parametrize("model", [bridge(2), diffusion(threshold=4)])
 def test_the_pilot_meets_its_success_rate(model, success):
-    pilot = 4000
-    runs = rb.estimate(model, "splitting", n=20_000, seed=1, success=success, pilot=pilot)
-    np.testing.assert_allclose(runs["level_probability"][0, :-1], success, atol=0.05)
-    assert runs["level"][0, -1] == model.threshold
+    options = {"success": success, "pilot": 4000, "replicates": 6}
+    runs = rb.estimate(model, "splitting", n=10_000, seed=1, **options)
+    inner = runs["level_probability"].where(runs["level"] < model.threshold).dropna("stage")
+    np.testing.assert_allclose(inner.mean("replicate"), success, atol=0.05)
+    assert (runs["level"].max("stage") == model.threshold).all()
 
 
 def test_the_pilot_climbs_through_ties():

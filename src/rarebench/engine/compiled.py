@@ -10,7 +10,7 @@ import numpy as np
 
 from rarebench import checks
 from rarebench.engine.audit import audit, rehearse
-from rarebench.engine.compiler.blocks import apply
+from rarebench.engine.compiler.blocks import apply, column
 from rarebench.engine.compiler.expression import BOOL, Expr, cast, is_finite, select
 from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, parameter
 from rarebench.engine.compiler.staging import Staged
@@ -121,9 +121,7 @@ class Compiled(Process):
         def evaluate(particles: Particles, *k: int) -> np.ndarray:
             if len(particles) and next(calls).bit_count() == 1:
                 staged.verify([(*k, *self._arguments(particles, 0))])
-            table = particles.table.copy()
-            apply(kernel, table, k)
-            return table[:, PEAK].copy()
+            return column(kernel, particles.table, PEAK, k)
 
         return evaluate
 

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from rarebench.engine.bulk import take, within
+
 # The columns of a particle, and the rows of a block of lanes. Any tallies follow the state.
 CLOCK, PEAK, FATE, STATE = range(4)
 # The values of FATE.
@@ -25,7 +27,7 @@ class Particles:
 
     def __getitem__(self, indices: np.ndarray) -> "Particles":
         objects = None if self.objects is None else self.objects[indices]
-        return Particles(self.table.take(indices, axis=0), self.tick, self.dimension, objects)
+        return Particles(take(self.table, indices), self.tick, self.dimension, objects)
 
     def __setitem__(self, indices: np.ndarray, others: "Particles") -> None:
         self.table[indices] = others.table
@@ -33,7 +35,16 @@ class Particles:
             self.objects[indices] = others.objects
 
     def copy(self) -> "Particles":
-        return self[np.arange(len(self))]
+        objects = None if self.objects is None else self.objects.copy()
+        return Particles(self.table.copy(), self.tick, self.dimension, objects)
+
+    def reaching(self, level: float) -> np.ndarray:
+        """The indices of those that have passed the level. Only the hits pass infinity."""
+        return within(self.peak, level, math.inf)
+
+    def going_on(self) -> np.ndarray:
+        """The indices of those that are running."""
+        return within(self.table[:, FATE], RUNNING, RUNNING)
 
     @property
     def state(self) -> np.ndarray:

@@ -1,42 +1,148 @@
-"""Selection. Every scheme gives particle i, on average, n wᵢ / Σw of the n children."""
+"""Selection. Every scheme gives particle i, on average, n wᵢ / Σw of the n children.
 
+The children are first shared among blocks of particles. Each block then finds its children's
+parents on its own, within the cache.
+"""
+
+import math
 from collections.abc import Callable
 
 import numpy as np
+from numba.extending import register_jitable
 
+from rarebench.engine.bulk import BLOCK, VALUES, in_parts
 from rarebench.engine.compiler.native import native
+from rarebench.engine.lanes import mix  # as a function that loops can call
+from rarebench.engine.streams import GAMMA
+from rarebench.engine.weights import all_equal, sums
 
 Generator = np.random.Generator
-IN_CACHE = 2**17  # more particles than this are much faster to copy in order
+CELLS = 2  # of a guide table, for each particle
 
 
-@native("int64[::1](float64[::1], float64[::1], float64)")
-def _invert(weights: np.ndarray, gaps: np.ndarray, slack: float) -> np.ndarray:
-    """The parents at points that lie `gaps` apart, with `slack` after the last, on the weights."""
-    parents = np.empty(len(gaps), np.int64)
-    edges, points = np.cumsum(weights), np.cumsum(gaps)
-    last = np.searchsorted(edges, edges[-1])  # rounding must not reach a zero weight at the end
-    if len(gaps):
-        points *= edges[-1] / (points[-1] + slack)
-    parent = child = 0
-    while child < len(points):  # a merge with no branch for the processor to mispredict
-        parents[child] = parent
-        beyond = (points[child] >= edges[parent]) & (parent < last)
-        parent, child = parent + beyond, child + (not beyond)
+@native(f"void({VALUES}, float64[::1])")
+def _sum_blocks(weights: np.ndarray, totals: np.ndarray) -> None:
+    for b in range(-(-len(weights) // BLOCK)):
+        totals[b] = sums(weights[b * BLOCK : (b + 1) * BLOCK])[0]
+
+
+@register_jitable(_nrt=False)
+def _lay_out(
+    weights: np.ndarray, start: float, scale: float, edges: np.ndarray, owners: np.ndarray
+) -> None:
+    """Lays the scaled weights end to end from `start`, and finds the owner of each whole number."""
+    last = len(weights) - 1
+    while last and not weights[last]:  # rounding must not reach a zero weight at the end
+        last -= 1
+    owners[:] = 0
+    edge, end = start, len(owners) - 1
+    for i in range(last):
+        edges[i] = edge = edge + weights[i] * scale
+        cell = np.int64(np.ceil(edge))
+        if np.uint64(cell) <= np.uint64(end):
+            owners[np.uint64(cell)] += 1
+    edges[last] = math.inf
+    owner = 0
+    for cell in range(len(owners)):
+        owners[cell] = owner = owner + owners[cell]
+
+
+@native(f"void({VALUES}, int64, float64[::1], int64[::1], uint64, int64[::1])")
+def _draw_independently(
+    weights: np.ndarray,
+    first: int,
+    totals: np.ndarray,
+    bounds: np.ndarray,
+    key: np.uint64,
+    parents: np.ndarray,
+) -> None:
+    """By inversion, with the guide table of Chen and Asau (1974)."""
+    edges, guide = np.empty(BLOCK), np.empty(CELLS * BLOCK, np.int32)
+    for b in range(-(-len(weights) // BLOCK)):
+        block, children = weights[b * BLOCK : (b + 1) * BLOCK], parents[bounds[b] : bounds[b + 1]]
+        counter, offset = key + np.uint64(bounds[b]) * GAMMA, first + b * BLOCK
+        if all_equal(block):
+            for j in range(len(children)):
+                counter += GAMMA
+                children[j] = offset + (np.int64(mix(counter) >> np.uint64(12)) * len(block) >> 52)
+        elif len(children):
+            cells = CELLS * len(block)
+            _lay_out(block, 0.0, cells / totals[b], edges, guide[:cells])
+            for j in range(len(children)):
+                counter += GAMMA
+                point = np.int64(mix(counter) >> np.uint64(12)) * cells
+                i, x = np.uint64(guide[np.uint64(point >> 52)]), point * 2.0**-52
+                i += np.uint64(edges[i] <= x)  # steps that cannot be mispredicted
+                i += np.uint64(edges[i] <= x)
+                while edges[i] <= x:
+                    i += np.uint64(1)
+                children[j] = offset + np.int64(i)
+
+
+@native(f"void({VALUES}, int64, float64[::1], int64[::1], float64, int64[::1])")
+def _draw_evenly(
+    weights: np.ndarray,
+    first: int,
+    starts: np.ndarray,
+    bounds: np.ndarray,
+    scale: float,
+    parents: np.ndarray,
+) -> None:
+    edges = np.empty(BLOCK)
+    for b in range(-(-len(weights) // BLOCK)):
+        block, children = weights[b * BLOCK : (b + 1) * BLOCK], parents[bounds[b] : bounds[b + 1]]
+        if len(children):
+            _lay_out(block, starts[b] - bounds[b], scale, edges, children)
+            for j in range(len(children)):
+                children[j] += first + b * BLOCK
+
+
+def _block_totals(weights: np.ndarray) -> np.ndarray:
+    """Of the blocks up to the last that has any weight."""
+    totals = np.empty(-(-len(weights) // BLOCK))
+    in_parts(lambda part: _sum_blocks(weights[part], totals[part.start // BLOCK :]), len(weights))
+    if not 1e-300 < totals.sum() < math.inf:
+        raise ValueError("selection needs finite weights, of which some are positive")
+    return totals[: totals.nonzero()[0][-1] + 1]
+
+
+def _draw(
+    loop: Callable[..., None],
+    weights: np.ndarray,
+    own: np.ndarray,
+    bounds: np.ndarray,
+    *shared: object,
+) -> np.ndarray:
+    """Block b has the children from bounds[b] to bounds[b + 1], and the argument own[b]."""
+    weights, parents = weights[: (len(bounds) - 1) * BLOCK], np.empty(bounds[-1], np.int64)
+
+    def draw(part: slice) -> None:
+        b = part.start // BLOCK
+        loop(weights[part], part.start, own[b:], bounds[b:], *shared, parents)
+
+    in_parts(draw, len(weights))
     return parents
 
 
 def multinomial(weights: np.ndarray, n: int, rng: Generator) -> np.ndarray:
-    if n <= IN_CACHE and weights.min() == weights.max():
-        return rng.integers(len(weights), size=n)
-    # Sorted uniforms lie exponential gaps apart, so they need no sort.
-    return _invert(weights, rng.standard_exponential(n), rng.standard_exponential())
+    if not n:
+        return np.empty(0, np.int64)
+    totals = _block_totals(weights := np.ascontiguousarray(weights, float))
+    bounds = np.zeros(len(totals) + 1, np.int64)
+    bounds[1:] = rng.multinomial(n, totals / totals.sum()).cumsum() if len(totals) > 1 else n
+    key = np.uint64(rng.bit_generator.random_raw())
+    return _draw(_draw_independently, weights, totals, bounds, key)
 
 
 def systematic(weights: np.ndarray, n: int, rng: Generator) -> np.ndarray:
-    gaps = np.ones(n)
-    gaps[0] = rng.random()
-    return _invert(weights, gaps, 1 - gaps[0])
+    """The weights are laid out from a random point in (−1, 0], and child j's parent is at j."""
+    totals = _block_totals(weights := np.ascontiguousarray(weights, float))
+    starts = np.zeros(len(totals) + 1)
+    scale = n / totals.cumsum(out=starts[1:])[-1]
+    starts = starts * scale - rng.random()
+    bounds = np.minimum(np.ceil(starts), n).astype(np.int64)
+    bounds[-1] = n
+    return _draw(_draw_evenly, weights, starts, bounds, scale)
 
 
 def residual(weights: np.ndarray, n: int, rng: Generator) -> np.ndarray:

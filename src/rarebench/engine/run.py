@@ -6,18 +6,26 @@ from concurrent.futures import CancelledError
 import numpy as np
 
 from rarebench.engine import stopwatch
+from rarebench.engine.bulk import in_parts
+from rarebench.engine.compiler.native import native
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Process
 from rarebench.engine.resampling import SCHEMES
 from rarebench.engine.streams import GAMMA
 from rarebench.engine.threads import Team
-from rarebench.engine.weights import shares
+from rarebench.engine.weights import Weights, weigh
 
 Limit = float | np.ndarray  # one for all particles, or one each
 
 
 class BudgetSpent(CancelledError):
     """Ends whatever a run is doing."""
+
+
+@native("void(uint64, uint64, uint64[::1])")
+def _count(base: np.uint64, first: np.uint64, keys: np.ndarray) -> None:
+    for i in range(len(keys)):
+        keys[i] = base + (first + np.uint64(i)) * GAMMA
 
 
 class Run:
@@ -35,9 +43,8 @@ class Run:
 
     def new_keys(self, n: int) -> np.ndarray:
         """The keys of n random streams."""
-        keys = np.arange(n, dtype=np.uint64)
-        keys *= GAMMA
-        keys += np.uint64(self.rng.bit_generator.random_raw())
+        keys, base = np.empty(n, np.uint64), np.uint64(self.rng.bit_generator.random_raw())
+        in_parts(lambda part: _count(base, np.uint64(part.start), keys[part]), n)
         return keys
 
     def advance(
@@ -72,9 +79,10 @@ class Run:
             self.entries = self.entries + np.bincount(entered, minlength=process.unforced.modes)
             self.visitor = process
 
-    def select(self, log_weights: np.ndarray, n: int, scheme: str) -> np.ndarray:
+    def select(self, log_weights: np.ndarray | Weights, n: int, scheme: str) -> np.ndarray:
         """The indices of the parents of n children."""
-        return SCHEMES[scheme](shares(log_weights), n, self.rng)
+        weights = log_weights if isinstance(log_weights, Weights) else weigh(log_weights)
+        return SCHEMES[scheme](weights.relative, n, self.rng)
 
     def expect(self, advances: float) -> None:
         """Tells the progress bar how many advances of one particle are still to come."""

@@ -3,14 +3,14 @@
 import os
 import queue
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Executor, Future
+from contextlib import suppress
 from functools import partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
-
-from rarebench.engine.workers import Workers
 
 Result = TypeVar("Result")
 SMALLEST_SHARE = 2**10  # fewer particles are not worth waking a thread for
@@ -61,6 +61,8 @@ class Team:
     """
 
     def __init__(self, threads: int, runs: int = 1) -> None:
+        from rarebench.engine.workers import Workers  # which needs particles, which need a team
+
         self.cancelled = np.zeros(1, bool)  # an array, which compiled code can watch
         self._threads = 1 if runs == threads else threads
         self._pool = Pool(threads)
@@ -87,4 +89,42 @@ class Team:
         return min(most, max(SMALLEST_SHARE, -(-n // self._threads)))
 
     def map(self, task: Callable[[int], Result], items: Sequence[int]) -> Iterator[Result]:
-        return (self._pool.map if min(self._threads, len(items)) > 1 else map)(task, items)
+        """The results in order. The caller works too, so it never waits for a thread to wake."""
+        helpers = min(self._threads, len(items)) - 1
+        return self._shared(task, items, helpers) if helpers > 0 else map(task, items)
+
+    def _shared(
+        self, task: Callable[[int], Result], items: Sequence[int], helpers: int
+    ) -> Iterator[Result]:
+        waiting = deque(enumerate(items))
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+
+        def work_once() -> None:
+            k, item = waiting.popleft()
+            try:
+                finished.put((k, (task(item), None)))
+            except BaseException as error:
+                waiting.clear()
+                finished.put((k, (None, error)))
+
+        def help_out() -> None:
+            with suppress(IndexError):
+                while True:
+                    work_once()
+
+        for _ in range(helpers):
+            self._pool.submit(help_out)
+        early: dict[int, tuple[Any, BaseException | None]] = {}
+        try:
+            for k in range(len(items)):
+                while k not in early:
+                    if finished.empty():
+                        with suppress(IndexError):
+                            work_once()
+                    early.update([finished.get()])
+                result, error = early.pop(k)
+                if error is not None:
+                    raise error
+                yield result
+        finally:
+            waiting.clear()

@@ -8,11 +8,12 @@ from functools import partial
 import numpy as np
 
 from rarebench import checks
+from rarebench.engine.bulk import minus, plus, take
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Process
 from rarebench.engine.resampling import SCHEMES
 from rarebench.engine.run import Run
-from rarebench.engine.weights import log_sum, log_sums_by
+from rarebench.engine.weights import Weights, largest, log_sum, log_sums_by, weigh
 from rarebench.methods import intervals
 from rarebench.methods.history import History
 from rarebench.methods.levels import Ladder
@@ -55,26 +56,27 @@ class FixedEffort:
             if k == 1:
                 ancestors, log_v = np.arange(len(passed)), np.zeros(len(passed))
             else:
-                ancestors, log_v = ancestors[passage.parents], log_v[passage.parents]
+                ancestors, log_v = take(ancestors, passage.parents), take(log_v, passage.parents)
             log_theta -= math.log(passage.trials)
-            history.add(passage, log_theta + log_v)
+            history.add(passage, log_v, log_theta)
             if level == math.inf or not len(passed):
                 break
-            if (log_w := self.log_a(ladder.levels, k, passed)).max() == -math.inf:
+            if (top := largest(log_w := self.log_a(ladder.levels, k, passed))) == -math.inf:
                 return Outcome(-math.inf, intervals.EXTINCT, history.records()), history
             # A vast constant in the potential would round the weights away.
-            log_w = log_w - log_w.max() + (log_v if self.ratio else 0)
-            log_theta, log_v = log_theta + log_sum(log_w), log_v - log_w
-            draw = partial(self._children, run, passed, log_w)
+            log_w = plus(log_w, -top, log_v) if self.ratio else plus(log_w, -top)
+            weights = weigh(log_w)
+            log_theta, log_v = log_theta + weights.log_sum, minus(log_v, log_w)
+            draw = partial(self._children, run, passed, weights)
 
         history.log_hits = log_hits = log_theta + log_v + process.log_payoff_of(passed)
         interval = self._interval(log_hits, ancestors, history, n)
         return Outcome(log_sum(log_hits), interval, history.records(), ladder.stalled_at), history
 
     def _children(
-        self, run: Run, parents: Particles, log_w: np.ndarray, count: int
+        self, run: Run, parents: Particles, weights: Weights, count: int
     ) -> tuple[Particles, np.ndarray]:
-        chosen = run.select(log_w, count, self.resampling)
+        chosen = run.select(weights, count, self.resampling)
         return parents[chosen], chosen
 
     def _interval(

@@ -42,15 +42,15 @@ class History:
         self._started += count
         return particles, np.arange(self._started - count, self._started)
 
-    def add(self, passage: Passage, log_weights: np.ndarray) -> None:
-        """The weights sum to the estimated probability of reaching this level."""
+    def add(self, passage: Passage, log_weights: np.ndarray, log_scale: float) -> None:
+        """The scaled weights sum to the estimated probability of reaching this level."""
         passed = passage.particles
         if self._samples is not None and len(passed):
             sample = np.column_stack([shares(log_weights), passed.time, passed.state])
             self._samples[len(self.counts), : len(passed)] = sample
         if self._lineage:
             self.descents.append((passage.parents, passage.keys))
-        self._log_reached.append(log_sum(log_weights))
+        self._log_reached.append(log_scale + log_sum(log_weights))
         self.counts.append(len(passed))
         self.trials.append(passage.trials)
 

@@ -9,10 +9,11 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
+from rarebench.engine.bulk import descending, minus, plus, take
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Measure, Process
 from rarebench.engine.run import Run
-from rarebench.engine.weights import effective_size, log_sum
+from rarebench.engine.weights import Weights, add_by, largest, log_sum, weigh
 from rarebench.methods import intervals
 from rarebench.methods.levels import Ladder
 from rarebench.methods.outcome import Outcome
@@ -32,10 +33,13 @@ class Hits:
         self.batches: list[np.ndarray] = []
 
     def add(self, particles: Particles, log_weights: np.ndarray, ancestors: np.ndarray) -> None:
-        if len(hit := np.flatnonzero(particles.hit)):
-            self.log_probability = np.logaddexp(self.log_probability, log_sum(log_weights[hit]))
-            self.batches.append(log_weights[hit] + self._process.log_payoff_of(particles[hit]))
-            np.logaddexp.at(self.by_ancestor, ancestors[hit], self.batches[-1])
+        if len(hit := particles.reaching(math.inf)):
+            log_hits = take(log_weights, hit)
+            self.log_probability = np.logaddexp(self.log_probability, log_sum(log_hits))
+            if self._process.model.payoff is not None:
+                log_hits += self._process.log_payoff_of(particles[hit])
+            self.batches.append(log_hits)
+            add_by(self.by_ancestor, take(ancestors, hit), log_hits)
 
 
 def interact(
@@ -60,24 +64,29 @@ def interact(
 
     for until in selections:
         run.advance(process, particles, until=until)
-        weights = log_w + log_ratio(particles) if log_ratio else log_w
-        hits.add(particles, weights, ancestors)
-        if len(alive := np.flatnonzero(particles.running)) < len(particles):
-            particles, ancestors = particles[alive], ancestors[alive]
-            log_w, weights = log_w[alive], weights[alive]
+        weights = plus(log_w, log_ratio(particles)) if log_ratio else log_w
+        if len(alive := particles.going_on()) < len(particles):
+            hits.add(particles, weights, ancestors)
+            particles, ancestors, log_w = (
+                particles[alive],
+                take(ancestors, alive),
+                take(log_w, alive),
+            )
+            weights = take(weights, alive) if log_ratio else log_w
 
         # Once the hits outweigh all that goes on, plain paths are precise enough for the rest.
-        if log_sum(weights) <= max(hits.log_probability, log_negligible):
+        enough = max(hits.log_probability, log_negligible)
+        if largest(weights) <= enough and log_sum(weights) <= enough:
             break
-        if (promise := log_psi(particles, weights)).max() == -math.inf:
+        if (top := largest(promise := log_psi(particles, weights))) == -math.inf:
             break
-        log_g = weights + (promise - promise.max())  # a vast constant would round the weights away
+        log_g = plus(promise, -top, weights)  # a vast constant would round the weights away
         if until == 0 and np.ptp(log_g) == 0:
             continue
-        if least_effective == math.inf or effective_size(log_g) < least_effective:
-            chosen, count = _select(run, log_g, promise, n, resampling), count + 1
-            particles, ancestors = particles[chosen], ancestors[chosen]
-            log_w = log_w[chosen] - log_g[chosen] + (log_sum(log_g) - math.log(n))
+        if (g := weigh(log_g)).effective_size < least_effective:
+            chosen, count = _select(run, g, promise, n, resampling), count + 1
+            particles, ancestors = particles[chosen], take(ancestors, chosen)
+            log_w = take(minus(log_w, log_g, math.log(n) - g.log_sum), chosen)
 
     if len(particles):
         run.advance(process, particles)
@@ -88,12 +97,12 @@ def interact(
     return Outcome(log_sum(hits.by_ancestor), interval)
 
 
-def _select(run: Run, log_g: np.ndarray, promise: np.ndarray, n: int, scheme: str) -> np.ndarray:
+def _select(run: Run, g: Weights, promise: np.ndarray, n: int, scheme: str) -> np.ndarray:
     """In order of promise, systematic selection trades a path only for one that is as good."""
     if scheme != "systematic":
-        return run.select(log_g, n, scheme)
-    order = np.argsort(promise)
-    return order[run.select(log_g[order], n, scheme)]
+        return run.select(g, n, scheme)
+    order = descending(promise)
+    return take(order, run.select(g._replace(relative=take(g.relative, order)), n, scheme))
 
 
 def negligible(ladder: Ladder, seen: Survey) -> float:

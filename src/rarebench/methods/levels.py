@@ -94,12 +94,11 @@ def _pilot(run: Run, process: Process, size: int, success: float) -> Ladder:
     while True:
         scouts, keys = particles.copy(), run.new_keys(size)
         run.advance(process, scouts, exact_peaks=True, keys=keys)
-        maxima = np.sort(scouts.peak)
-        higher = maxima[maxima > reached]
-        if not len(higher):
-            break
         # Tied maxima can hold the quantile at the last level: then take the next value up.
-        reached = float(max(maxima[int((1 - success) * size)], higher[0]))
+        rank = max(int((1 - success) * size), int(np.count_nonzero(scouts.peak <= reached)))
+        if rank >= size:
+            break
+        reached = float(np.partition(scouts.peak, rank)[rank])
         if reached >= top:
             return Ladder(levels)
         levels.append(reached)

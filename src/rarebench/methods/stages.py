@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rarebench import checks
+from rarebench.engine.bulk import take
 from rarebench.engine.particles import Particles, joined
 from rarebench.engine.process import Process
 from rarebench.engine.run import Run
@@ -42,8 +43,8 @@ def n_trials(run: Run, process: Process, draw: Draw, level: float, n: int) -> Pa
     particles, parents = draw(n)
     keys = run.new_keys(n)
     run.advance(process, particles, level, keys=keys)
-    passed = np.flatnonzero(particles.peak >= level)
-    return Passage(particles[passed], parents[passed], keys[passed], n)
+    passed = particles.reaching(level)
+    return Passage(particles[passed], take(parents, passed), take(keys, passed), n)
 
 
 def n_successes(

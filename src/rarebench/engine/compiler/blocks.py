@@ -8,6 +8,7 @@ import numpy as np
 from llvmlite import ir
 from numba.extending import intrinsic, register_jitable
 
+from rarebench.engine.bulk import in_parts
 from rarebench.engine.compiler.expression import cast
 from rarebench.engine.compiler.kernel import Kernel, compile_kernel
 from rarebench.engine.compiler.native import native
@@ -37,24 +38,37 @@ def first_lanes(count: int) -> np.uint64:
     return ~np.uint64(0) >> np.uint64(LANES - count)
 
 
-@native("void(int64, float64[:, ::1], float64[::1])")
-def _map_lanes(kernel: int, table: np.ndarray, parameters: np.ndarray) -> None:
+@native("void(int64, float64[:, ::1], float64[::1], int64, float64[:, ::1])")
+def _map_lanes(
+    kernel: int, table: np.ndarray, parameters: np.ndarray, first_output: int, outputs: np.ndarray
+) -> None:
     n, width = table.shape
     lanes = new_block(width)
     for first in range(0, n, LANES):
         busy = min(LANES, n - first)
-        for lane in range(busy):
-            for row in range(width):
-                lanes[row, lane] = table[first + lane, row]
+        inputs, results = table[first:], outputs[first:]
+        for row in range(width):
+            for lane in range(busy):
+                lanes[row, lane] = inputs[lane, row]
         call_kernel(kernel, lanes.ctypes.data, parameters.ctypes.data, first_lanes(busy))
-        for lane in range(busy):
-            for row in range(width):
-                table[first + lane, row] = lanes[row, lane]
+        for row in range(outputs.shape[1]):
+            for lane in range(busy):
+                results[lane, row] = lanes[first_output + row, lane]
 
 
 def apply(kernel: Kernel, table: np.ndarray, parameters: Sequence[float] = ()) -> None:
     """Runs the kernel on each row of the table, in place."""
-    _map_lanes(kernel.address, table, np.array(parameters, float))
+    given = np.array(parameters, float)
+    in_parts(lambda p: _map_lanes(kernel.address, table[p], given, 0, table[p]), len(table))
+
+
+def column(
+    kernel: Kernel, table: np.ndarray, row: int, parameters: Sequence[float] = ()
+) -> np.ndarray:
+    """What the kernel stores in this row of its block, for each row of the table."""
+    given, values = np.array(parameters, float), np.empty((len(table), 1))
+    in_parts(lambda p: _map_lanes(kernel.address, table[p], given, row, values[p]), len(table))
+    return values[:, 0]
 
 
 def evaluate(outputs: Sequence[Any], inputs: np.ndarray) -> np.ndarray:

@@ -1,0 +1,108 @@
+"""Operations on long arrays, in parts that fit the cache and that a run's threads share.
+
+The parts depend on the length alone, so no result depends on the threads.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from rarebench.engine.compiler.native import native
+from rarebench.engine.threads import Team
+
+Result = TypeVar("Result")
+BLOCK = 2**10  # entries that a loop can pass over several times in the fastest cache
+PART = 2**16  # fewer entries are not worth waking a thread for
+VALUES = "Array(float64, 1, 'C', readonly=True)"  # in a signature, an array that is only read
+
+# The C library gives freed memory back to the system, to fault it in again at the next level,
+# unless it has seen a larger block freed. This is the largest that it learns from.
+np.empty(2**25 - 2**16, np.uint8)
+
+
+def in_parts(task: Callable[[slice], Result], n: int) -> list[Result]:
+    """The task's results for consecutive slices of range(n). Each starts at a multiple of BLOCK."""
+    if n <= PART:
+        return [task(slice(0, n))]
+    size = BLOCK * -(-n // (BLOCK * -(-n // PART)))
+    firsts = range(0, n, size)
+    return list(Team.current().map(lambda first: task(slice(first, first + size)), firsts))
+
+
+def each(formula: Callable[..., np.ndarray], *columns: Any) -> np.ndarray:
+    """`formula(*columns)`, for a formula that gives a float for each row from that row alone."""
+    if (n := len(columns[0])) <= PART:
+        return formula(*columns)
+    values = np.empty(n)
+    in_parts(lambda part: np.copyto(values[part], formula(*[c[part] for c in columns])), n)
+    return values
+
+
+def plus(first: np.ndarray, *others: np.ndarray | float) -> np.ndarray:
+    """The sum, from left to right."""
+    return _folded(np.add, first, others)
+
+
+def minus(first: np.ndarray, *others: np.ndarray | float) -> np.ndarray:
+    return _folded(np.subtract, first, others)
+
+
+def _folded(operation: np.ufunc, first: np.ndarray, others: tuple[Any, ...]) -> np.ndarray:
+    result = np.empty(len(first))
+
+    def fold(part: slice) -> None:
+        so_far = first[part]
+        for other in others:
+            term = other[part] if isinstance(other, np.ndarray) else other
+            so_far = operation(so_far, term, result[part])
+
+    in_parts(fold, len(first))
+    return result
+
+
+def take(array: np.ndarray, indices: np.ndarray) -> np.ndarray:
+    """`array[indices]`, for indices that are known to be in range."""
+    if len(indices) <= PART:
+        return array.take(indices, 0, None, "wrap")
+    taken = np.empty((len(indices), *array.shape[1:]), array.dtype)
+    array = np.ascontiguousarray(array)  # or each part would make a copy of its own
+    in_parts(lambda part: array.take(indices[part], 0, taken[part], "wrap"), len(indices))
+    return taken
+
+
+@native("int64(Array(float64, 1, 'A', readonly=True), float64, float64, int64, int64[::1])")
+def _find(values: np.ndarray, low: float, high: float, first: int, places: np.ndarray) -> int:
+    count = np.uint64(0)
+    for i in range(len(values)):  # with no branch for the processor to mispredict
+        places[count] = first + i
+        count += np.uint64((low <= values[i]) & (values[i] <= high))
+    return int(count)
+
+
+def within(values: np.ndarray, low: float, high: float) -> np.ndarray:
+    """The indices of the values from `low` to `high`, both included."""
+    places = np.empty(len(values), np.int64)
+
+    def find(part: slice) -> tuple[int, int]:
+        return part.start, _find(values[part], low, high, part.start, places[part])
+
+    total = 0
+    for first, count in in_parts(find, len(values)):
+        if first > total:
+            places[total : total + count] = places[first : first + count]
+        total += count
+    return places[:total]
+
+
+def descending(values: np.ndarray) -> np.ndarray:
+    """An order from the largest value down, in which those that agree to some eight digits of their
+    distance from it count as tied. The indices ride in the last bits, since a sort is three times
+    as fast as an argsort."""
+    keys = (values.max() - values).view(np.int64)
+    last_bits = (1 << len(keys).bit_length()) - 1
+    keys &= ~last_bits
+    keys |= np.arange(len(keys))
+    keys.sort()
+    keys &= last_bits
+    return keys
