@@ -6,10 +6,15 @@ from rarebench.engine.process import Process
 from rarebench.engine.simulated import Simulated
 from rarebench.models.kinds import Function, Model, Simulator
 
+# A user's function; or a learned one, which comes as the process that it is compiled into.
+Importance = Function | Process | None
+
 
 def stepping_process(
-    model: Model, importance: Function | None = None, tallying: bool = False
+    model: Model, importance: Importance = None, tallying: bool = False
 ) -> Process:
+    if isinstance(importance, Process):
+        return importance
     if isinstance(model, Simulator):
         return Simulated(model, importance, tallying)
     if is_exact_bridge(model):
@@ -17,9 +22,9 @@ def stepping_process(
     return Compiled(model, importance, tallying)
 
 
-def fastest_process(model: Model, importance: Function | None = None) -> Process:
+def fastest_process(model: Model, importance: Importance = None) -> Process:
     """For methods that only advance to levels: exact passages where the model asks for them."""
-    if not is_exact_bridge(model):
+    if not is_exact_bridge(model) or isinstance(importance, Process):
         return stepping_process(model, importance)
     if importance is not None:
         raise ValueError(

@@ -11,11 +11,13 @@ from rarebench.engine.processes import stepping_process
 from rarebench.engine.run import Run
 from rarebench.engine.weights import log_sum, log_sums_by
 from rarebench.methods import intervals
+from rarebench.methods.learning.score import may_learn_importance
 from rarebench.methods.levels import refuse_hopeless
 from rarebench.methods.outcome import Estimator, Outcome
 from rarebench.models.kinds import Function, Model
 
 
+@may_learn_importance
 def ams(model: Model, *, kill: float = 0.25, importance: Function | None = None) -> Estimator:
     """The lowest paths are killed, and regrown from the others, in rounds."""
     if checks.positive("kill", kill) >= 1:

@@ -7,6 +7,7 @@ from rarebench import checks
 from rarebench.engine.processes import fastest_process, stepping_process
 from rarebench.methods import trees
 from rarebench.methods.factors import checked_rules
+from rarebench.methods.learning.score import may_learn_importance
 from rarebench.methods.levels import fixed_count, level_chooser
 from rarebench.methods.outcome import Estimator
 from rarebench.models.kinds import Function, Model
@@ -14,6 +15,7 @@ from rarebench.models.kinds import Function, Model
 BEST_SUCCESS = 0.135  # e^−2
 
 
+@may_learn_importance
 def branching(
     model: Model,
     *,

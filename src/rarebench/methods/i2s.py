@@ -11,6 +11,7 @@ from rarebench.engine.process import Process
 from rarebench.engine.processes import fastest_process
 from rarebench.methods.fixed_effort import FixedEffort
 from rarebench.methods.learning.potential import with_learned_chances
+from rarebench.methods.learning.score import may_learn_importance
 from rarebench.methods.levels import level_chooser
 from rarebench.methods.outcome import Estimator, Piloted
 from rarebench.methods.stages import stage_rule
@@ -20,6 +21,7 @@ LogPotential = Callable[[list[float], int, Particles], np.ndarray]
 PAPERS_ALPHA = 0.05
 
 
+@may_learn_importance
 def i2s(
     model: Model,
     *,

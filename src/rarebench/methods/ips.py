@@ -15,6 +15,7 @@ from rarebench.engine.resampling import SCHEMES
 from rarebench.methods.fixed_effort import FixedEffort
 from rarebench.methods.interacting import interact, regular
 from rarebench.methods.learning.potential import with_learned_chances
+from rarebench.methods.learning.score import may_learn_importance
 from rarebench.methods.levels import level_chooser
 from rarebench.methods.outcome import Estimator, Piloted
 from rarebench.methods.potentials import Schedule, checked_log_potential, with_learned_potential
@@ -23,6 +24,7 @@ from rarebench.models.kinds import Function, Model
 NAMED = ("exponential", "chernoff", "optimal", "learned")
 
 
+@may_learn_importance
 def ips(
     model: Model,
     *,

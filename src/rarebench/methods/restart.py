@@ -5,12 +5,14 @@ from collections.abc import Sequence
 from rarebench.engine.processes import stepping_process
 from rarebench.methods import trees
 from rarebench.methods.factors import checked_rules
+from rarebench.methods.learning.score import may_learn_importance
 from rarebench.methods.levels import fixed_count, level_chooser
 from rarebench.methods.outcome import Estimator
 from rarebench.methods.steady import long_run
 from rarebench.models.kinds import Function, Model
 
 
+@may_learn_importance
 def restart(
     model: Model,
     *,

@@ -6,12 +6,14 @@ import numpy as np
 
 from rarebench.engine.processes import fastest_process
 from rarebench.methods.fixed_effort import FixedEffort
+from rarebench.methods.learning.score import may_learn_importance
 from rarebench.methods.levels import level_chooser
 from rarebench.methods.outcome import Estimator
 from rarebench.methods.stages import stage_rule
 from rarebench.models.kinds import Function, Model
 
 
+@may_learn_importance
 def splitting(
     model: Model,
     *,

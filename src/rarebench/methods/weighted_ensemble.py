@@ -13,6 +13,7 @@ from rarebench.engine.processes import stepping_process
 from rarebench.engine.run import Run
 from rarebench.engine.weights import log_sums_by
 from rarebench.methods.interacting import HOPELESS, interact, negligible, regular
+from rarebench.methods.learning.score import may_learn_importance
 from rarebench.methods.levels import level_chooser
 from rarebench.methods.outcome import Estimator, Outcome
 from rarebench.methods.survey import survey, survey_size
@@ -21,6 +22,7 @@ from rarebench.models.kinds import Function, Model
 SUCCESS = 0.5  # from one of the pilot's bins to the next
 
 
+@may_learn_importance
 def weighted_ensemble(
     model: Model,
     *,
