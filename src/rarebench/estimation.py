@@ -25,7 +25,7 @@ from rarebench.methods import (
 from rarebench.methods.outcome import Estimator
 from rarebench.methods.suitability import Unsuitable, objection
 from rarebench.methods.users.method import Method, find_method
-from rarebench.models.kinds import Function, Model, check_model
+from rarebench.models.kinds import Function, Model, Simulator, check_model
 from rarebench.replication import Replicate, replicate_all
 
 DEFAULT_N = 10_000
@@ -129,7 +129,15 @@ def _start(
     estimator = _estimator(model, method, options)
     size = memory.of_particles(n, model)
     room = memory.require(size, f"n = {n}", "lower n, and raise replicates in its place")
-    return replicate_all(estimator, n, replicates, seed, threads, at_once=room)
+    is_pure = _is_pure(model, method, options)
+    return replicate_all(estimator, n, replicates, seed, threads, room, is_pure)
+
+
+def _is_pure(model: Model, method: Method, options: Mapping[str, Any]) -> bool:
+    """Whether a run leaves no trace. A user's plain Python might, and a store does."""
+    is_plain_python = isinstance(model, Simulator) or model.monitor == "static"
+    is_users = not isinstance(method, str) or (is_plain_python and model._origin is None)
+    return not is_users and options.get("store") is None
 
 
 def _nothing_found(model: Model) -> str:

@@ -1,20 +1,20 @@
-"""Runs replicates on threads, while the main thread shows progress and listens for Ctrl-C."""
+"""Runs replicates side by side, while the main thread shows progress and listens for Ctrl-C."""
 
-import itertools
 import sys
-from collections import deque
 from collections.abc import Generator
-from concurrent.futures import wait
 from typing import NamedTuple
 
 from tqdm import tqdm
 
 from rarebench.engine import stopwatch
+from rarebench.engine.relay import Relay, processes_for
 from rarebench.engine.run import Run
-from rarebench.engine.threads import Pool, Team
+from rarebench.engine.threads import Team
 from rarebench.methods.outcome import Estimator, Outcome
 from rarebench.methods.visits import with_visits
 
+LARGE = 2**18  # a run of more particles seldom holds Python's lock, and its memory counts
+USUAL_SECONDS = 0.005  # of a small run, to judge what forks are worth
 _BAR = "{percentage:3.0f}%|{bar}| {elapsed}<{remaining}{postfix}"
 
 
@@ -25,20 +25,50 @@ class Replicate(NamedTuple):
 
 
 def replicate_all(
-    estimator: Estimator, n: int, indices: range, seed: int, threads: int, at_once: int
+    estimator: Estimator,
+    n: int,
+    indices: range,
+    seed: int,
+    threads: int,
+    at_once: int,
+    is_pure: bool = False,
 ) -> Generator[Replicate, None, None]:
-    """The replicates in order. Threads that have no replicate of their own help the others."""
-    workers = min(threads, len(indices), at_once)
+    """The replicates in order. Threads that have no replicate of their own help the others.
 
-    def timed(run: Run) -> Replicate:
+    An estimator `is_pure` if its result is all that comes of it: then it may be forked.
+    """
+    workers, processes = min(threads, len(indices), at_once), 1
+    if is_pure and n <= LARGE:
+        processes = processes_for(len(indices) * USUAL_SECONDS * (1 + n / 5000), workers)
+    team = Team(threads // processes, runs=min(threads // processes, -(-workers // processes)))
+    running: set[Run] = set()
+
+    def timed(k: int) -> Replicate:
         team.join()
+        running.add(run := Run(seed, indices[k], team))
         began = stopwatch.now()
         outcome = with_visits(estimator(run, n), run, n)
+        running.discard(run)
         return Replicate(outcome, run.cost, stopwatch.now() - began)
 
+    with team, Relay(timed, len(indices), workers, processes) as relay, _bar(len(indices)) as bar:
+        given = cost = 0
+        while given < len(indices):
+            for result in relay.results():
+                given, cost = given + 1, cost + result.cost
+                yield result
+            if not bar.disable:
+                runs = running.copy()
+                steps = cost + sum(run.cost for run in runs)
+                bar.set_postfix_str(f"{steps:.2g} steps", refresh=False)
+                done = min(relay.finished + sum(run.progress for run in runs), len(indices))
+                bar.update(done - bar.n)
+
+
+def _bar(total: int) -> tqdm:
     hidden = not (sys.stderr and sys.stderr.isatty())
-    bar = tqdm(
-        total=len(indices),
+    return tqdm(
+        total=total,
         bar_format=_BAR,
         delay=0.5,
         leave=False,
@@ -46,19 +76,3 @@ def replicate_all(
         miniters=0,
         smoothing=0,
     )
-    with bar, Pool(workers) as pool, Team(threads, runs=workers) as team:
-        runs = (Run(seed, index, team) for index in indices)
-        jobs = ((run, pool.submit(timed, run)) for run in runs)
-        queue = deque(itertools.islice(jobs, 8 * workers))
-        finished = cost = 0
-        while queue:
-            if wait([queue[0][1]], timeout=0.1).done:
-                result = queue.popleft()[1].result()
-                queue.extend(itertools.islice(jobs, 1))
-                cost += result.cost
-                finished += 1
-                yield result
-            if not hidden:
-                steps = cost + sum(run.cost for run, _ in queue)
-                bar.set_postfix_str(f"{steps:.2g} steps", refresh=False)
-                bar.update(finished + sum(run.progress for run, _ in queue) - bar.n)

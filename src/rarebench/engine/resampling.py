@@ -35,12 +35,12 @@ def _lay_out(
     while last and not weights[last]:  # rounding must not reach a zero weight at the end
         last -= 1
     owners[:] = 0
-    edge, end = start, len(owners) - 1
+    edge = start
     for i in range(last):
         edges[i] = edge = edge + weights[i] * scale
-        cell = np.int64(np.ceil(edge))
-        if np.uint64(cell) <= np.uint64(end):
-            owners[np.uint64(cell)] += 1
+        above = np.uint64(np.int64(np.ceil(edge)))
+        if above < np.uint64(len(owners)):
+            owners[above] += 1
     edges[last] = math.inf
     owner = 0
     for cell in range(len(owners)):
