@@ -85,8 +85,9 @@ class Team:
         self.workers.close()
 
     def share(self, n: int, most: int) -> int:
-        """How many of n particles each task should take."""
-        return min(most, max(SMALLEST_SHARE, -(-n // self._threads)))
+        """How many of n particles each task should take, so that all threads get as many tasks."""
+        tasks = self._threads * max(1, -(-n // (self._threads * most)))
+        return min(most, max(SMALLEST_SHARE, -(-n // tasks)))
 
     def map(self, task: Callable[[int], Result], items: Sequence[int]) -> Iterator[Result]:
         """The results in order. The caller works too, so it never waits for a thread to wake."""
