@@ -1,6 +1,7 @@
 # make          the paper's studies, into results/
 # make NAME     the study config/NAME.yaml, such as potentials or methods, into results/NAME/
 # make smoke    a reduced grid, into results/smoke/
+# make bench    speed beside the peers, into results/bench/; BENCH="--help" shows how to choose parts
 # make test     the tests
 # make lint     the style and type checks
 
@@ -13,14 +14,23 @@ INSTALLED := .venv/.installed
 # The workflow has a lock of its own, which a killed run does not leave behind.
 SNAKEMAKE := $(RUN) snakemake --profile workflow/profiles/local --cores $(CORES) --nolock
 STUDIES := $(filter-out config,$(patsubst config/%.yaml,%,$(wildcard config/*.yaml)))
+PEERS := $(patsubst benchmarks/peers/%.txt,build/peers/%/.installed,$(wildcard benchmarks/peers/*.txt))
 
-.PHONY: all test lint install $(STUDIES)
+.PHONY: all bench test lint install $(STUDIES)
 
 all: $(INSTALLED)
 	$(SNAKEMAKE)
 
 $(STUDIES): $(INSTALLED)
 	$(SNAKEMAKE) --config study=config/$@.yaml
+
+bench: $(INSTALLED) $(PEERS)
+	.venv/bin/python benchmarks/bench.py $(BENCH)
+
+# A peer that cannot be installed costs only its own rows.
+build/peers/%/.installed: benchmarks/peers/%.txt | $(INSTALLED)
+	$(RUN) venv --clear $(@D) && $(@D)/bin/python -m pip install --quiet --requirement $< && touch $@ \
+		|| echo "The peer $* could not be installed, so its rows will be left out." >&2
 
 test: $(INSTALLED)
 	$(RUN) pytest --numprocesses auto --dist loadgroup
