@@ -31,7 +31,7 @@ def test_the_readme_finds_the_answer_that_it_states():
 def test_the_page_on_models():
     example = run_examples("docs/models.md")
     assert example["paths"]["state"].shape == (5, 1001, 2)
-    runs = rb.estimate(example["queue"], n=2000, replicates=40, seed=1)
+    runs = rb.estimate(example["queue"], "splitting", n=2000, replicates=40, seed=1)
     assert_unbiased(runs, (7 / 3 - 1) / ((7 / 3) ** 30 - 1), precision=0.05)
 
 

@@ -42,9 +42,9 @@ def test_same_bits_for_any_threads_replicates_or_jobs(name):
 
 
 def test_a_drawn_seed_is_recorded():
-    first, second = (rb.estimate(MODELS["exact"], n=500) for _ in range(2))
+    first, second = (rb.estimate(MODELS["exact"], "splitting", n=500) for _ in range(2))
     assert first.attrs["seed"] != second.attrs["seed"]
-    again = rb.estimate(MODELS["exact"], n=500, seed=first.attrs["seed"])
+    again = rb.estimate(MODELS["exact"], "splitting", n=500, seed=first.attrs["seed"])
     xr.testing.assert_identical(numbers(again), numbers(first))
 
 
@@ -97,7 +97,7 @@ def test_extinction(method, options):
 
 
 def test_a_run_that_rests_on_few_paths_says_so():
-    runs = rb.estimate(rb.models.brownian_bridge(4), n=200, replicates=3, seed=1)
+    runs = rb.estimate(rb.models.brownian_bridge(4), "splitting", n=200, replicates=3, seed=1)
     assert set(runs["status"].values) <= {"few_ancestors", "extinct"}
     assert rb.summarize(runs)["status"] == "few_runs"
 
@@ -108,7 +108,7 @@ def test_a_run_that_favours_early_paths_too_much_says_so():
 
 
 def test_doubtful_runs_that_differ_widely_make_no_sound_mean():
-    runs = rb.estimate(rb.models.brownian_bridge(4), n=400, replicates=60, seed=1)
+    runs = rb.estimate(rb.models.brownian_bridge(4), "splitting", n=400, replicates=60, seed=1)
     summary = rb.summarize(runs)
     assert summary["rstd"] > 1 and summary["status"] == "few_runs"
 
@@ -124,7 +124,7 @@ def test_the_summarys_interval_covers(size):
 
 
 def test_summary_of_one_run_is_that_run():
-    runs = rb.estimate(MODELS["exact"], seed=1)
+    runs = rb.estimate(MODELS["exact"], "splitting", seed=1)
     summary = rb.summarize(runs)
     for name in ("ci_low", "ci_high", "log_ci_low", "log_ci_high"):
         assert summary[name].item() == pytest.approx(runs[name].item())

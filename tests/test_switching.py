@@ -104,7 +104,9 @@ def test_a_learned_tilt_forces_switches(method):
 
 def test_the_long_run_fraction():
     model, _ = jumps([[0, 1, 0], [4, 0, 1], [0, 4, 0]], horizon=None, monitor="steady", dt=0.05)
-    assert_unbiased(rb.estimate(model, n=1000, replicates=20, seed=1), 1 / 21, precision=0.03)
+    assert_unbiased(
+        rb.estimate(model, "restart", n=1000, replicates=20, seed=1), 1 / 21, precision=0.03
+    )
 
 
 def test_options_take_the_mode_too():

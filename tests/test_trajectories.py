@@ -94,7 +94,9 @@ def queue(threshold):
     )
 
 
-@pytest.mark.parametrize(("threshold", "method"), [(3, "crude"), (25, "auto"), (25, "restart")])
+@pytest.mark.parametrize(
+    ("threshold", "method"), [(3, "crude"), (25, "splitting"), (25, "restart")]
+)
 def test_mean_time_to_failure(threshold, method):
     exact = sum(3 * (2 ** (k + 1) - 1) for k in range(threshold))  # the steps from k to k + 1
     found = rb.mean_time_to_failure(queue(threshold), method, n=5000, replicates=30, seed=1)

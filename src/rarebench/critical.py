@@ -40,6 +40,7 @@ def trajectories(
     n, most, seed = checks.whole("n", n), checks.whole("paths", paths), checks.seed(seed)
     threads = available_threads() if threads is None else checks.whole("threads", threads)
     check_dynamic(model)
+    method = "splitting" if method == "auto" else method
     estimator = check_request(model, method, options)
     at_levels = method in ("splitting", "i2s") or (
         method == "ips" and options.get("levels") is not None

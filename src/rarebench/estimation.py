@@ -18,10 +18,15 @@ from rarebench.engine import memory
 from rarebench.engine.threads import available_threads
 from rarebench.methods import (
     METHODS,
+    RUN_OPTIONS,
     check_options,
     default_options,
     version_for,
 )
+from rarebench.methods.auto.contest import Contest
+from rarebench.methods.auto.series import Entrant
+from rarebench.methods.goal import Goal, goal_of
+from rarebench.methods.half_step import halved, with_half_step
 from rarebench.methods.outcome import Estimator
 from rarebench.methods.suitability import Unsuitable, objection
 from rarebench.methods.users.method import Method, find_method
@@ -45,12 +50,15 @@ def estimate(
 ) -> xr.Dataset:
     """Estimates the probability of the model's rare event, in independent runs of n particles.
 
+    With `rtol`, each replicate goes on until its 95% interval is within that share of its estimate,
+    or until `max_cost` or `max_seconds` ends it: see docs/auto.md.
+
     A replicate's numbers depend on the seed and its index alone. Without a seed, one is drawn and
     recorded in the result's attributes. `options` go to the method: see docs/methods.md. A method
     of your own is given as a function or as "file.py:name": see docs/writing-a-method.md.
     """
     if rtol is not None:
-        raise ValueError("no method runs to a tolerance: leave rtol out, and set n and replicates")
+        options["rtol"] = rtol
     n, count = checks.whole("n", n), checks.whole("replicates", replicates)
     method = find_method(method)
     if isinstance(method, str) and options.get("store") is not None:
@@ -101,20 +109,41 @@ def check_request(model: Model, method: str | Function, options: Mapping[str, An
     method = find_method(method)
     estimator = _estimator(model, method, options)
     if not isinstance(method, str):
-        method.rehearse(model, options)
+        method.rehearse(model, _own(method, options))
     return estimator
 
 
 def _estimator(model: Model, method: Method, options: Mapping[str, Any]) -> Estimator:
     check_model(model)
     check_options(method, options)
+    own = _own(method, options)
     if not isinstance(method, str):
-        method = replace(method, options=options)
+        method = replace(method, options=own)
     if reason := objection(model, method):
         others = ", ".join(other for other in METHODS if not objection(model, other))
         raise Unsuitable(f"{method} does not suit this model: {reason}. Choose from {others}")
     check_options(method, options, model)
-    return version_for(model, method)(model, **options)
+    common = {name: value for name, value in options.items() if name not in own}
+    half_step = checks.flag("half_step", common.pop("half_step", False))
+    goal = goal_of(model, own.get("max_calls") if model.monitor == "static" else None, **common)
+
+    def pursuing(model: Model, goal: Goal) -> Estimator:
+        estimator = version_for(model, method)(model, **own)
+        if isinstance(estimator, Contest):
+            return replace(estimator, goal=goal)
+        if not goal.is_set:
+            return estimator
+        return Contest(model, [Entrant(str(method), lambda: estimator)], goal)
+
+    if not half_step:
+        return pursuing(model, goal)
+    return with_half_step(model, *(pursuing(one, goal.shared(2)) for one in (model, halved(model))))
+
+
+def _own(method: Method, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options for the method itself. A user's may have one with the name of a common one."""
+    common = set(RUN_OPTIONS) - set(default_options(method))
+    return {name: value for name, value in options.items() if name not in common}
 
 
 def _start(
@@ -207,12 +236,17 @@ def reported(done: list[Replicate]) -> dict[str, Any]:
         "cost": ("replicate", np.array([result.cost for result in done])),
         "seconds": ("replicate", np.array([result.seconds for result in done])),
     }
-    for name, (dims, _) in outcomes[0].records.items():
-        variables[name] = (("replicate", *dims), _padded([o.records[name][1] for o in outcomes]))
+    kinds = {name: dims for outcome in outcomes for name, (dims, _) in outcome.records.items()}
+    for name, dims in kinds.items():
+        lacking = dims, np.full([0] * len(dims), math.nan)
+        arrays = [outcome.records.get(name, lacking)[1] for outcome in outcomes]
+        variables[name] = (("replicate", *dims), _padded(arrays))
     return variables
 
 
 def _padded(arrays: list[np.ndarray]) -> np.ndarray:
+    if arrays[0].dtype.kind == "U":
+        return np.array(arrays)
     stack = np.full((len(arrays), *np.max([array.shape for array in arrays], axis=0)), math.nan)
     for i, array in enumerate(arrays):
         stack[slice(i, i + 1), *map(slice, array.shape)] = array

@@ -15,6 +15,10 @@ ADVICE = {
     "few_hits": "too few failures carry the estimate: raise n and pilot, or use subset",
     "plateau": "the score was flat, and the search beyond may have missed much: raise n",
     "out_of_calls": "max_calls ran out before the threshold was reached: raise max_calls",
+    "out_of_budget": "the budget ended before the interval was sound and within rtol: raise "
+    "max_cost or max_seconds, or rtol",
+    "unchecked": "no method that leaves the dynamics alone could confirm the learned tilt, so it "
+    "may lack a way to the event: raise any budget, or run splitting with an importance function",
     "no_interval": "the method gives none from one run: raise replicates",
     "few_runs": "too few runs carry the mean to trust its interval: raise n or replicates",
 }

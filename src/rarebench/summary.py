@@ -8,7 +8,14 @@ from scipy import special
 
 ENOUGH_RUNS = 10
 # Signs of an error that runs share, so that their agreement does not answer them.
-SYSTEMATIC = ("uneven_weights", "missed_ways", "unsettled", "plateau", "unvisited_modes")
+SYSTEMATIC: tuple[str, ...] = (
+    "uneven_weights",
+    "missed_ways",
+    "unsettled",
+    "plateau",
+    "unvisited_modes",
+)
+SYSTEMATIC += ("unchecked", "out_of_budget")
 
 
 def summarize(runs: xr.Dataset) -> xr.Dataset:
@@ -17,6 +24,23 @@ def summarize(runs: xr.Dataset) -> xr.Dataset:
         raise TypeError("summarize takes the Dataset that estimate returns")
     if runs["log_estimate"].ndim > 1 or runs["log_estimate"].size == 0:
         raise ValueError("summarize takes the replicates of one cell; pick it with isel(cell=...)")
+    return _pooled(runs).assign(_time_step_error(runs))
+
+
+def _time_step_error(runs: xr.Dataset) -> dict[str, float]:
+    """The mean of what `half_step` found in the runs where it found anything."""
+    names = [f"time_step_error{end}" for end in ("", "_low", "_high")]
+    if names[0] not in runs:
+        return {}
+    with np.errstate(divide="ignore"):
+        logs, lows, highs = (np.log1p(np.atleast_1d(runs[name].values)) for name in names)
+    if not (known := np.isfinite(logs)).any():
+        return dict.fromkeys(names, math.nan)
+    mean, reach = logs[known].mean(), np.linalg.norm((highs - lows)[known] / 2) / known.sum()
+    return dict(zip(names, np.expm1([mean, mean - reach, mean + reach]).tolist(), strict=True))
+
+
+def _pooled(runs: xr.Dataset) -> xr.Dataset:
     logs, lows, highs, statuses = (
         np.atleast_1d(runs[name].values)
         for name in ("log_estimate", "log_ci_low", "log_ci_high", "status")

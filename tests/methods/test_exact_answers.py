@@ -180,7 +180,7 @@ def test_functions_need_no_value_where_it_is_not_used():
         rb.estimate(model, "i2s", n=2000, replicates=60, seed=1, **options), exact, 0.015
     )
     model = diffusion(monitor="final", score=lambda x, t: x[0] / math.sqrt(t), threshold=1)
-    assert_unbiased(rb.estimate(model, replicates=30, seed=1), stats.norm.sf(1), 0.01)
+    assert_unbiased(rb.estimate(model, "splitting", replicates=30, seed=1), stats.norm.sf(1), 0.01)
 
 
 def test_a_users_potential():
@@ -200,7 +200,9 @@ def test_a_potential_can_restate_the_power_law():
 def test_the_threshold_is_tested_before_stop():
     model, exact = gamblers_ruin(0.3, 12)
     model = dataclasses.replace(model, stop=lambda x, t: not 0 < x[0] < 12)
-    assert_unbiased(rb.estimate(model, n=2000, replicates=100, seed=1), exact, precision=0.015)
+    assert_unbiased(
+        rb.estimate(model, "splitting", n=2000, replicates=100, seed=1), exact, precision=0.015
+    )
 
 
 def test_a_step_that_only_numba_can_compile():
@@ -213,7 +215,7 @@ def test_a_step_that_only_numba_can_compile():
         return (x[0] + arrivals,)
 
     model = chain(step=step, normals=0, uniforms=1, threshold=20)
-    runs = rb.estimate(model, n=5000, replicates=200, seed=1)
+    runs = rb.estimate(model, "splitting", n=5000, replicates=200, seed=1)
     assert_unbiased(runs, stats.poisson.sf(19, 10), precision=0.015)
 
 
@@ -226,7 +228,7 @@ def test_logs_stay_right_below_the_smallest_float():
         threshold=600,
     )
     n = 20_000
-    summary = rb.summarize(rb.estimate(model, n=n, replicates=2, seed=1))
+    summary = rb.summarize(rb.estimate(model, "splitting", n=n, replicates=2, seed=1))
     assert summary["mean"] == 0
     assert abs(summary["log_mean"] - 600 * math.log(0.25)) < 4 * math.sqrt(600 * 3 / n / 2)
     assert summary["log_ci_low"] < summary["log_mean"] < summary["log_ci_high"]

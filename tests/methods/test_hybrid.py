@@ -236,7 +236,7 @@ def test_a_score_that_is_flat_through_many_rare_switches():
 def test_it_is_the_default_and_repeats_on_any_threads():
     model = two_noises(1e-3, 4)
     alone = rb.estimate(model, "hybrid", n=20_000, seed=1, threads=1)
-    together = rb.estimate(model, n=20_000, replicates=2, seed=1, threads=2)
+    together = rb.estimate(model, "hybrid", n=20_000, replicates=2, seed=1, threads=2)
     assert alone["estimate"][0] == together["estimate"][0]
 
 

@@ -77,7 +77,7 @@ def test_a_steep_payoff_is_selected_for_at_every_step():
     model = chain(
         horizon=20, monitor="final", threshold=-math.inf, payoff=lambda x, t: math.exp(x[0])
     )
-    assert_unbiased(rb.estimate(model, n=10_000, replicates=30, seed=1), math.exp(10), 0.04)
+    assert_unbiased(rb.estimate(model, "ips", n=10_000, replicates=30, seed=1), math.exp(10), 0.04)
 
 
 def test_selection_happens_at_the_given_times_alone():

@@ -162,7 +162,7 @@ def test_a_periodic_model_is_averaged_over_its_phases(period):
 
     changes = {"step": lambda x, t, z, u: (z[0],), "score": score, "threshold": 2.5}
     runs = rb.estimate(
-        chain(horizon=None, monitor="steady", **changes), n=1000, replicates=10, seed=1
+        chain(horizon=None, monitor="steady", **changes), "restart", n=1000, replicates=10, seed=1
     )
     exact = stats.norm.sf(2.5 - 0.5 * np.cos(2 * np.pi * np.arange(period) / period)).mean()
     assert_unbiased(runs, exact, precision=0.03)

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from rarebench.models.static import Static
 
 MEMORY = 2**28  # bytes of points that a run remembers
 STAND_INS = {"failed": math.inf, "safe": -math.inf}
+_TURNS: WeakKeyDictionary[Static, threading.Lock] = WeakKeyDictionary()
 
 
 class BlackBox:
@@ -31,7 +33,8 @@ class BlackBox:
         self.model = model
         self.max_calls = math.inf if max_calls is None else checks.whole("max_calls", max_calls)
         self.store = None if store is None else Store(store, model.score, bool(trust_store))
-        self.turn = threading.Lock()  # users' functions need not be safe for threads
+        # Users' functions need not be safe for threads, and several methods may share one.
+        self.turn = _TURNS.setdefault(model, threading.Lock())
 
 
 class Calls:
@@ -42,7 +45,6 @@ class Calls:
         self.model, self._box, self._run = box.model, box, run
         self._limit = box.max_calls
         self._on_error = self.model.on_error
-        self.errors = self.reused = 0
         self.drawn = 0  # points asked for, which is more than the cost if some recur
         self.ran_out = False  # set by a method that had to stop early
         self._fault = "the store holds only failed calls"
@@ -90,10 +92,12 @@ class Calls:
         return self._recall(x) if self._looks else self._count(self._evaluate(x, []))
 
     def records(self) -> dict[str, Any]:
-        if 0 < self.errors == self._run.cost:  # as likely a slip in the score as a result
+        if (
+            0 < self._run.counts["errors"] == self._run.cost
+        ):  # as likely a slip in the score as a result
             warnings.warn(f"no point had a score: {self._fault}", RuntimeWarning, stacklevel=2)
         kept = {"errors": self.model.on_error != "raise", "reused": self._box.store is not None}
-        return {name: ((), np.array(getattr(self, name))) for name in kept if kept[name]}
+        return {name: ((), np.array(self._run.counts[name])) for name in kept if kept[name]}
 
     def _recall(self, x: np.ndarray) -> np.ndarray:
         keys = np.ascontiguousarray(x).view(f"V{8 * x.shape[1]}").ravel().tolist()
@@ -101,7 +105,7 @@ class Calls:
         found = self._box.store.get(list(rows)) if self._box.store else {}
         if self._on_error == "raise":  # a failed call gets another try
             found = {key: score for key, score in found.items() if not math.isnan(score)}
-        self.reused += len(found)
+        self._run.counts["reused"] += len(found)
         if new := [key for key in rows if key not in found]:
             found.update(zip(new, self._evaluate(x[[rows[k] for k in new]], new), strict=True))
         counted = self._count(np.fromiter(found.values(), float, len(found)))
@@ -115,7 +119,7 @@ class Calls:
         self._run.cost += len(scores)
         if self._on_error == "raise":
             return scores
-        self.errors += int(np.isnan(scores).sum())
+        self._run.counts["errors"] += int(np.isnan(scores).sum())
         return np.where(np.isnan(scores), STAND_INS[self._on_error], scores)
 
     def _evaluate(self, x: np.ndarray, keys: list[bytes]) -> np.ndarray:

@@ -1,6 +1,7 @@
 """One replicate: its randomness, its cost, and the two operations that methods are made of."""
 
 import math
+from collections import Counter
 from concurrent.futures import CancelledError
 
 import numpy as np
@@ -34,6 +35,7 @@ class Run:
         self.rng = np.random.Generator(np.random.PCG64DXSM(sequence))
         self.cost = 0
         self.advances = self.handled = 0  # calls of `advance`, and their particles
+        self.counts: Counter[str] = Counter()  # of a black box's failed and reused calls
         self.max_cost = self.deadline = math.inf
         self.team = team
         # The latest process that left switches to chance, and the entries seen into each mode.

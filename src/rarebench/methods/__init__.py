@@ -10,6 +10,7 @@ from typing import Any
 
 from rarebench import checks
 from rarebench.methods.ams import ams
+from rarebench.methods.auto import auto, static_auto
 from rarebench.methods.branching import branching
 from rarebench.methods.crude import crude
 from rarebench.methods.hybrid import hybrid
@@ -28,18 +29,9 @@ from rarebench.methods.suitability import objection
 from rarebench.methods.users.method import Method, UserMethod
 from rarebench.methods.weighted_ensemble import weighted_ensemble
 from rarebench.models.kinds import Model
-from rarebench.models.switching import SwitchingDiffusion
 
-
-def auto(model: Model) -> Estimator:
-    """The default: splitting, or restart, hybrid, ips or subset where those suit."""
-    if model.monitor == "steady":
-        return restart(model)
-    if isinstance(model, SwitchingDiffusion):
-        return hybrid(model)
-    return splitting(model) if model.payoff is None else ips(model)
-
-
+# Every method takes these: see `estimation`.
+RUN_OPTIONS = ("rtol", "max_cost", "max_seconds", "half_step")
 METHODS: dict[str, Callable[..., Estimator]] = {
     method.__name__: method
     for method in (
@@ -61,7 +53,7 @@ METHODS: dict[str, Callable[..., Estimator]] = {
 }
 # The names that stand for another function on a static model.
 STATIC_VERSIONS: dict[str, Callable[..., Estimator]] = {
-    "auto": subset,
+    "auto": static_auto,
     "crude": static_crude.crude,
     "importance_sampling": static_sampling.importance_sampling,
 }
@@ -76,6 +68,7 @@ def version_for(model: Model | None, method: Method) -> Callable[..., Estimator]
 
 def check_options(method: Method, options: Iterable[str], model: Model | None = None) -> None:
     """Without a model, the options of either version of the method pass."""
+    options = [name for name in options if name not in RUN_OPTIONS]
     if isinstance(method, UserMethod):
         for name in options:
             checks.one_of(f"option of {method}", name, method.defaults)

@@ -1,5 +1,6 @@
 """What one replicate of a method returns."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -25,6 +26,18 @@ class Outcome:
     # If even the pilot found no way to the threshold, the highest value that it saw.
     stalled_at: float | None = None
     cautions: tuple[str, ...] = ()  # sentences for the user
+
+    @property
+    def is_sound(self) -> bool:
+        return self.interval.status == "ok"
+
+    @property
+    def reach(self) -> float:
+        """The longer side of the interval, in logs, or infinity if there is none."""
+        low, high, _ = self.interval
+        if not math.isfinite(high - low):
+            return math.inf
+        return max(high - self.log_estimate, self.log_estimate - low)
 
 
 Estimator = Callable[[Run, int], Outcome]

@@ -11,13 +11,14 @@ from typing import Any
 from rarebench import checks
 from rarebench.models.airspace import Airspace, Errors, Route
 from rarebench.models.kinds import Diffusion
-from rarebench.models.origin import catalogued
+from rarebench.models.origin import catalogued, remakable
 from rarebench.models.switching import SwitchingDiffusion
 
 HOUR = 60.0
 MOST_AIRCRAFT, MOST_STEPS = 12, 10**6
 
 
+@remakable
 def parallel_routes(
     spacing: float = 10.0,
     *,
@@ -41,6 +42,7 @@ def parallel_routes(
     return catalogued(_nominal(airspace, monitor), "parallel_routes", airspace=airspace)
 
 
+@remakable
 def crossing_routes(
     miss: float = 15.0,
     *,
@@ -65,6 +67,7 @@ def crossing_routes(
     return catalogued(_nominal(airspace, monitor), "crossing_routes")
 
 
+@remakable
 def crossing_streams(
     miss: float = 16.0,
     *,
@@ -91,6 +94,7 @@ def crossing_streams(
     return catalogued(_nominal(airspace, monitor), "crossing_streams")
 
 
+@remakable
 def hybrid_routes(
     spacing: float = 15.0,
     *,

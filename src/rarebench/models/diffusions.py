@@ -4,9 +4,10 @@ from typing import Any
 
 from rarebench import checks
 from rarebench.models.kinds import Diffusion, Function
-from rarebench.models.origin import catalogued
+from rarebench.models.origin import catalogued, remakable
 
 
+@remakable
 def brownian_bridge(
     barrier: float, scheme: str = "exact", dt: float = 1e-3, monitor: str = "continuous"
 ) -> Diffusion:
@@ -25,6 +26,7 @@ def brownian_bridge(
     )
 
 
+@remakable
 def ornstein_uhlenbeck(
     threshold: float,
     horizon: float = 2.0,
@@ -43,6 +45,7 @@ def ornstein_uhlenbeck(
     return catalogued(model, "ornstein_uhlenbeck", rate=rate, sigma=sigma)
 
 
+@remakable
 def ornstein_uhlenbeck_escape(
     threshold: float,
     floor: float = 0.0,
@@ -70,6 +73,7 @@ def ornstein_uhlenbeck_escape(
     return catalogued(model, "ornstein_uhlenbeck_escape", floor=floor, rate=rate, sigma=sigma)
 
 
+@remakable
 def double_well(
     sigma: float,
     threshold: float = 1.0,

@@ -38,6 +38,7 @@ class Model:
     exact: float | None = None
     # No argument, so a copy changed by `dataclasses.replace` loses the original's exact answer.
     _origin: Origin | None = field(default=None, init=False, repr=False)
+    _remade: Function | None = field(default=None, init=False, repr=False)  # with other arguments
     _arguments: ClassVar[str] = "x, t"  # of score, stop and payoff
 
     def __post_init__(self) -> None:

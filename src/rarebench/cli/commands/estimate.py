@@ -3,6 +3,7 @@
 import argparse
 import math
 import sys
+import textwrap
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,17 @@ def describe(parser: argparse.ArgumentParser) -> None:
     add("--replicates", type=literal, metavar="R", help="independent runs; default: 1")
     add("--seed", type=literal, metavar="S", help="default: drawn, and printed")
     add("--threads", type=literal, metavar="T", help="default: one per core")
-    add("--rtol", type=literal, help=argparse.SUPPRESS)
+    add(
+        "--rtol", type=literal, metavar="X", help="run until the 95%% interval is within this share"
+    )
+    add("--max-seconds", type=literal, metavar="S", help="end each run after this long")
+    add("--max-cost", type=literal, metavar="C", help="end each run after so many steps or calls")
+    add(
+        "--half-step",
+        action="store_const",
+        const=True,
+        help="measure a diffusion's time-step error",
+    )
     add("--json", action="store_true", help="print the summary as one JSON object")
     add("--out", type=Path, metavar="FILE.nc", help="write every run to a NetCDF file")
 
@@ -29,14 +40,16 @@ def run(arguments: argparse.Namespace) -> None:
     from contextlib import redirect_stdout
 
     from rarebench import estimate, summarize
-    from rarebench.methods import check_options
+    from rarebench.methods import RUN_OPTIONS, check_options
     from rarebench.methods.users.method import find_method
     from rarebench.models.lookup import find_model
 
     if arguments.out:
         check_writable(arguments.out)
     options = dict(arguments.option)
-    given = {key: getattr(arguments, key) for key in ("n", "replicates", "seed", "threads", "rtol")}
+    given = {
+        key: getattr(arguments, key) for key in ("n", "replicates", "seed", "threads", *RUN_OPTIONS)
+    }
     settings = {key: value for key, value in given.items() if value is not None}
     with redirect_stdout(sys.stderr):  # what a user's file prints is no part of the answer
         method = find_method(arguments.method)
@@ -54,6 +67,8 @@ def run(arguments: argparse.Namespace) -> None:
         "cost": runs["cost"].sum().item(),
         "seconds": runs["seconds"].sum().item(),
     }
+    if "chosen" in runs:
+        report |= _choice(runs)
     if "mode_share" in runs:
         report["mode_share"] = _mode_shares(runs)
     print(as_json(report) if arguments.json else _as_text(report, model, dict(arguments.set)))
@@ -64,6 +79,13 @@ def run(arguments: argparse.Namespace) -> None:
             runs.assign_attrs(model=arguments.model, parameters=repr(dict(arguments.set))),
             arguments.out,
         )
+
+
+def _choice(runs: Any) -> dict[str, str]:
+    """The method that most runs chose, and the reason that the first of them gave."""
+    names = runs["chosen"].values.tolist()
+    chosen = max(names, key=names.count)
+    return {"chosen": chosen, "reason": runs["reason"].values[names.index(chosen)].item()}
 
 
 def _mode_shares(runs: Any) -> list[float] | None:
@@ -78,6 +100,15 @@ def _mode_shares(runs: Any) -> list[float] | None:
     return (shares(logs[found]) @ np.nan_to_num(parts[found])).tolist()
 
 
+def _time_step(report: dict[str, Any]) -> str | None:
+    if "time_step_error" not in report:
+        return None
+    error, low, high = (report[f"time_step_error{end}"] for end in ("", "_low", "_high"))
+    if math.isnan(error):
+        return "its error is not known"
+    return f"an error of {error:+.1%} ({low:+.1%} to {high:+.1%}), which the interval leaves out"
+
+
 def _as_text(report: dict[str, Any], model: Any, parameters: dict[str, Any]) -> str:
     from rarebench.cli import exact
 
@@ -88,11 +119,13 @@ def _as_text(report: dict[str, Any], model: Any, parameters: dict[str, Any]) -> 
     lines = {
         quantity: from_log(report["log_mean"]),
         "95% interval": f"{from_log(report['log_ci_low'])} to {from_log(report['log_ci_high'])}",
+        "time step": _time_step(report),
         "exact": None if log_exact is None else from_log(log_exact),
         "status": f"{status} ({ADVICE[status]})" if status in ADVICE else status,
         "share by mode": ", ".join(f"{mode}: {share:.3g}" for mode, share in by_mode),
         "rSTD of a run": None if math.isnan(report["rstd"]) else f"{report['rstd']:.3g}",
         "runs": "{replicates} of {method}, n = {n}, seed {seed}".format(**report),
         "cost": "{cost:.3g} {unit} in {seconds:.3g} s".format(**report, unit=unit),
+        "choice": f"\n{'':15}".join(textwrap.wrap(report.get("reason", ""), 65)),
     }
     return "\n".join(f"{name:15}{text}" for name, text in lines.items() if text)

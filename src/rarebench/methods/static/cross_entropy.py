@@ -9,7 +9,7 @@ from rarebench import checks
 from rarebench.blackbox.calls import BlackBox, Calls
 from rarebench.engine.run import Run
 from rarebench.engine.weights import log_sum, shares
-from rarebench.methods.outcome import Estimator, Outcome
+from rarebench.methods.outcome import Estimator, Piloted
 from rarebench.methods.static.mixture import (
     SIZES,
     Mixture,
@@ -45,16 +45,16 @@ def cross_entropy(
     success, samples = checks.fraction("success", success), checks.whole("samples", samples, 0)
     box = BlackBox(model, max_calls, store, trust_store)
 
-    def estimator(run: Run, n: int) -> Outcome:
+    def tune(run: Run, n: int) -> Estimator:
         calls = Calls(box, run, 3 * n)
         size = pilot or pilot_size(n, calls)
         with calls.holding_back(0.15):
             proposal, arrived = approach(calls, size, success, run.rng)
         with calls.holding_back(0.3):
             proposal = refine(proposal, calls, size, run.rng) if arrived else proposal
-        return weigh(proposal, calls, n, samples, run, arrived)
+        return lambda run, n: weigh(proposal, calls, n, samples, run, arrived)
 
-    return estimator
+    return Piloted(tune)
 
 
 def pilot_size(n: int, calls: Calls) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from rarebench import checks
 from rarebench.blackbox.calls import BlackBox, Calls
 from rarebench.engine.run import Run
-from rarebench.methods.outcome import Estimator, Outcome
+from rarebench.methods.outcome import Estimator, Interval, Outcome, Piloted
 from rarebench.methods.static.climbing import Climb
 from rarebench.methods.static.cross_entropy import GOOD_AS_IT_IS, pilot_size, refine
 from rarebench.methods.static.mixture import fit, shifted
@@ -36,10 +36,10 @@ def importance_sampling(
     samples = checks.whole("samples", samples, least=0)
     box = BlackBox(model, max_calls, store, trust_store)
 
-    def estimator(run: Run, n: int) -> Outcome:
+    def tune(run: Run, n: int) -> Estimator:
         calls = Calls(box, run, n if given else 3 * n)
         if given:
-            return weigh(given, calls, n, samples, run)
+            return lambda run, n: weigh(given, calls, n, samples, run)
         size, ascent = pilot or pilot_size(n, calls), Ascent()
         with calls.holding_back(0.35):
             population = ascent.make(Climb(), calls, size, run.rng)
@@ -50,18 +50,21 @@ def importance_sampling(
             z = _few_of_each_family(z, population.families[hits], run.rng)
         if not len(z) or log_pilot >= math.log(GOOD_AS_IT_IS):
             unshifted = shifted(np.zeros((1, model.dimension)))
-            return weigh(unshifted, calls, n if len(z) else 0, samples, run)
+            return lambda run, n: weigh(unshifted, calls, n if len(z) else 0, samples, run)
         with calls.holding_back(0.3):
             proposal = refine(fit(z, np.zeros(len(z)), 3, run.rng), calls, size, run.rng)
         calls.ran_out = False
-        outcome = weigh(proposal, calls, n, samples, run)
-        # A region that the mixture has lost leaves no sign in the weights.
-        margin = (check.log_high - check.log_low) / 4
-        if outcome.interval.status == "ok" and outcome.interval.log_high < check.log_low - margin:
-            return replace(outcome, interval=outcome.interval._replace(status="missed_ways"))
-        return outcome
+        return lambda run, n: _compared(weigh(proposal, calls, n, samples, run), check)
 
-    return estimator
+    return Piloted(tune)
+
+
+def _compared(outcome: Outcome, pilot: Interval) -> Outcome:
+    """A region that the mixture has lost leaves no sign in the weights."""
+    margin = (pilot.log_high - pilot.log_low) / 4
+    if outcome.is_sound and outcome.interval.log_high < pilot.log_low - margin:
+        return replace(outcome, interval=outcome.interval._replace(status="missed_ways"))
+    return outcome
 
 
 def _few_of_each_family(

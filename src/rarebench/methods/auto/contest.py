@@ -1,0 +1,232 @@
+"""Runs methods until one of them meets the goal, and another has checked it if it shifts the noise.
+
+Each turn goes to the method that promises to finish with the least further effort. So a dear pilot
+is made only if the methods so far would be dearer still.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from rarebench.engine import memory
+from rarebench.engine.run import BudgetSpent, Run
+from rarebench.methods.auto.explanation import explained
+from rarebench.methods.auto.series import COMPILED, PYTHON, Entrant, Series, Usage, Z
+from rarebench.methods.auto.verdicts import confirms, error_to_confirm, outdoing
+from rarebench.methods.goal import Goal
+from rarebench.methods.outcome import Interval, Outcome
+from rarebench.models.kinds import Model, Simulator
+
+TRIAL = 100, 1000  # the least and the most particles in a first batch
+GROWTH, LEAP = 4, 30  # the most from one batch to the next: while in doubt, and otherwise
+BATCH_BYTES = 2**28
+USUAL_RTOL, ENDLESS_RTOL = 0.1, 1e-3  # what is aimed at with no goal, and with a budget alone
+# Doubts that more particles do not answer.
+LASTING = ("missed_ways", "unsettled", "exploded", "no_interval", "out_of_calls")
+PATIENCE = 100  # with a method in doubt, or with a check, in units of the first entrant's effort
+MOMENT = 2e7  # a compiled model's least unit of effort, which no one would notice
+COMMON = math.log(1e-3)  # plain paths meet all that matters to such an event
+
+
+@dataclass(frozen=True)
+class Contest:
+    model: Model
+    entrants: list[Entrant]
+    goal: Goal = Goal()  # noqa: RUF009 (it is frozen)
+    explains: bool = False  # as `auto` does, whose n is no order
+
+    def __post_init__(self) -> None:
+        self.entrants[0].estimator()  # so that bad input is refused before any run
+
+    def __call__(self, run: Run, n: int) -> Outcome:
+        return _Race(self, run, n).outcome()
+
+
+class _Race:
+    def __init__(self, contest: Contest, run: Run, n: int) -> None:
+        model, goal = contest.model, contest.goal
+        self.contest, self.run, self.goal, self.n = contest, run, goal, n
+        self.is_compiled = model.monitor != "static" and not isinstance(model, Simulator)
+        self.meter = partial(Usage.of, run, *(COMPILED if self.is_compiled else PYTHON))
+        self.began = self.meter()
+        self.field = [Series(entrant, run, self.meter) for entrant in contest.entrants]
+        rtol = goal.rtol or (ENDLESS_RTOL if goal.is_set else USUAL_RTOL)
+        self.target = math.log1p(rtol) / Z
+        self.trial = min(max(n, TRIAL[0]), TRIAL[1]) if contest.explains else n
+        most = BATCH_BYTES // memory.of_particles(1, model) if self.is_compiled else 2**17
+        self.largest = max(n, most)
+        self.unit = self.checking = 0.0  # the first entrant's first effort, and that of the check
+
+    def outcome(self) -> Outcome:
+        run, first = self.run, self.field[0]
+        run.max_cost = self.began.cost + self.goal.max_cost
+        run.deadline = self.began.seconds + self.goal.max_seconds
+        if not self.goal.is_set and self.contest.model.monitor == "static":
+            first.draw(self.n)  # each call may be dear, so none is spent on a choice
+            return self._told(first.outcome, first)
+        is_spent = False
+        try:
+            self._begin(first)
+            while self._turn():
+                pass
+        except BudgetSpent:
+            is_spent = True
+        finally:
+            run.max_cost = run.deadline = math.inf
+        if not first.batches:
+            return self._told(
+                Outcome(math.nan, Interval(math.nan, math.nan, "out_of_budget")), None
+            )
+        best = self._best(is_spent)
+        if not self.goal.is_set:  # afresh, since the batches that won the choice may be lucky ones
+            best.batches.clear()
+            best.draw(self.n)
+        return self._told(self._judged(best, is_spent), best)
+
+    def _begin(self, first: Series) -> None:
+        """Under a budget, a first batch must leave room for more, and so is a small one."""
+        is_tight = self.goal.is_set and not self.contest.explains
+        first.draw(min(self.trial, TRIAL[1]) if is_tight else self.trial)
+        self.unit = max(first.effort, MOMENT * self.is_compiled)
+
+    def _turn(self) -> bool:
+        """Draws one batch, unless nothing is left to do."""
+        hopefuls = [one for one in self.field if self._may_lead(one)]
+        if not hopefuls:
+            return False
+        leader = min(hopefuls, key=lambda one: self._outlook(one, self.target))
+        if leader.is_sound and leader.entrant.shifts and self._check(leader):
+            return True
+        if leader.is_sound and self._is_done(leader):
+            return False
+        self._extend(leader, self.target, self._size_limit)
+        return True
+
+    def _check(self, leader: Series) -> bool:
+        """Draws one batch of a method that leaves the dynamics alone, if that can be of use."""
+        before, witness = self.meter(), self._witness(leader)
+        if witness:  # more than the least may show a smaller loss, or a way that few paths take
+            spare = max(leader.effort, MOMENT * self.is_compiled) - witness.effort
+            size = min(spare / witness.pace.effort, witness.lacking(2 * self.target))
+            if size <= witness.batches[-1].n or spare > self._room() / 4:
+                return False
+            self._draw(witness, min(size, self.largest))
+            return True
+
+        def error(one: Series) -> float:
+            return error_to_confirm(one, leader)
+
+        allowance = min(PATIENCE * self.unit - self.checking, self._room() / 2)
+        witnesses = [
+            one
+            for one in self.field
+            if not one.entrant.shifts
+            and self._may_go_on(one, self.largest)
+            and self._outlook(one, error(one)) <= allowance
+        ]
+        if not witnesses:
+            return False
+        cheapest = min(witnesses, key=lambda one: self._outlook(one, error(one)))
+        self._extend(cheapest, error(cheapest), self.largest)
+        self.checking += self.meter().since(before).effort
+        return True
+
+    def _witness(self, leader: Series) -> Series | None:
+        return next((one for one in self.field if confirms(one, leader)), None)
+
+    def _may_lead(self, series: Series) -> bool:
+        if not series.batches and self._outlook(series, self.target) > self._room() / 3:
+            return False
+        return self._may_go_on(series, self._size_limit) and not outdoing(series, self.field)
+
+    def _may_go_on(self, series: Series, limit: int) -> bool:
+        if series.failure:
+            return False
+        if not series.batches or series.is_sound:
+            return True
+        outcome, size = series.outcome, series.batches[-1].n
+        if outcome.log_estimate == -math.inf:
+            limit = min(limit, max(self.n, 10 * TRIAL[1]))
+        is_patient = series.effort < PATIENCE * self.unit / GROWTH or not self.contest.explains
+        return outcome.interval.status not in LASTING and size < limit and is_patient
+
+    @property
+    def _size_limit(self) -> int:
+        return self.largest if self.goal.is_set else self.n
+
+    def _is_done(self, leader: Series) -> bool:
+        return not self.goal.is_set or (leader.is_confirmed and leader.error <= self.target)
+
+    def _outlook(self, series: Series, error: float) -> float:
+        """The further effort that the series is likely to need for that error."""
+        if series.batches:
+            more = max(series.lacking(error), 0 if series.is_sound else _next_size(series, error))
+            return series.pace.effort * more
+        first = self.field[0]
+        is_common = first.is_sound and first.outcome.log_estimate > COMMON
+        return self.unit * (series.entrant.price + (5 if is_common else 0)) or -1
+
+    def _extend(self, series: Series, error: float, limit: int) -> None:
+        self._draw(series, min(_next_size(series, error), limit) if series.batches else self.trial)
+
+    def _draw(self, series: Series, size: float) -> None:
+        if series.batches:
+            pace, (cost, seconds) = series.pace, self._left()
+            affordable = 0.9 * min(cost / pace.cost, seconds / max(pace.seconds, 1e-12))
+            if affordable < min(size, series.batches[-1].n / GROWTH):
+                raise BudgetSpent
+            size = min(size, affordable)
+        try:
+            series.draw(math.ceil(size))
+        except ValueError as error:
+            # The first entrant vouches for the model. A tilt may drive it out of its domain.
+            if series is self.field[0]:
+                raise
+            series.failure = str(error)
+
+    def _left(self) -> tuple[float, float]:
+        now = self.meter()
+        return self.run.max_cost - now.cost, self.run.deadline - now.seconds
+
+    def _room(self) -> float:
+        """What is left of the budget, as an effort."""
+        used, (cost, seconds) = self.meter().since(self.began), self._left()
+        return max(used.effort, 1) * min(cost / max(used.cost, 1), seconds / used.seconds)
+
+    def _best(self, is_spent: bool) -> Series:
+        def rank(one: Series) -> tuple[bool, bool, float]:
+            distance = one.error if is_spent else self._outlook(one, self.target)
+            is_found = math.isfinite(one.outcome.log_estimate)
+            distance = distance if one.is_sound else one.error if is_found else math.inf
+            return bool(outdoing(one, self.field)), not one.is_sound, distance
+
+        return min((one for one in self.field if one.batches and not one.failure), key=rank)
+
+    def _judged(self, best: Series, is_spent: bool) -> Outcome:
+        outcome, status = best.outcome, best.outcome.interval.status
+        if best.is_sound and outdoing(best, self.field):
+            status = "missed_ways"
+        elif is_spent and self.goal.rtol and not (best.is_sound and best.error <= self.target):
+            status = "out_of_budget"
+        elif best.is_sound and best.entrant.shifts and not self._witness(best):
+            status = "unchecked"
+        return replace(outcome, interval=outcome.interval._replace(status=status))
+
+    def _told(self, outcome: Outcome, best: Series | None) -> Outcome:
+        if self.contest.explains:
+            witness = self._witness(best) if best and best.entrant.shifts else None
+            outcome = explained(outcome, best, self.field, witness, self.goal)
+        counts = self.run.counts.items()  # of all the batches
+        totals = {name: ((), np.array(count)) for name, count in counts if name in outcome.records}
+        return replace(outcome, records=outcome.records | totals)
+
+
+def _next_size(series: Series, error: float) -> float:
+    """A little more than that error takes, so that it is seldom just missed."""
+    needed, largest = series.lacking(0.93 * error), max(batch.n for batch in series.batches)
+    if not series.is_sound:
+        return min(max(needed, 2 * largest), GROWTH * largest)
+    least = min(batch.n for batch in series.batches if batch.outcome.is_sound)
+    return min(max(needed, least), LEAP * largest)
