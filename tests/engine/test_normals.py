@@ -12,8 +12,8 @@ def test_the_draws_are_independent_standard_normals():
     assert len(np.unique(z)) == len(z)
     tail = 2 * stats.norm.sf(3.5) * len(z)
     assert abs(np.count_nonzero(abs(z) > 3.5) - tail) < 4 * tail**0.5
-    # Neighbouring lanes, the two of a pair, successive calls of the kernel, and of the function.
-    for lag in (1, 64, 128, 256, 10005):
+    # Neighbouring lanes, successive draws of a lane, successive blocks, and calls of the function.
+    for lag in (1, 64, 128, 1024, 10005):
         for values in (z, z * z):
             assert abs(np.corrcoef(values[:-lag], values[lag:])[0, 1]) < 4 / len(z) ** 0.5
 

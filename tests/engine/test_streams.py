@@ -1,16 +1,20 @@
 """The draws are read where models get them: from the state of a chain that stores its noise."""
 
+import itertools
 import math
 
+import numba
 import numpy as np
 import pytest
 from scipy import stats
 from support import chain, in_lanes
 
+from rarebench.engine import ziggurat
 from rarebench.engine.compiled import Compiled
-from rarebench.engine.compiler.expression import to_bits
+from rarebench.engine.compiler.expression import cast, to_bits
 from rarebench.engine.run import Run
-from rarebench.engine.streams import GAMMA, Stream, mix
+from rarebench.engine.splitmix import GAMMA, mix
+from rarebench.engine.streams import above_minus_log, minus_two_log, uniform_of
 from rarebench.engine.threads import Team
 
 STEPS = 4
@@ -47,6 +51,26 @@ def test_the_hash_is_splitmix64():
         assert mix(np.uint64(1234567) + GAMMA) == 6457827717110365317
 
 
+def xoroshiro(a, b):
+    def rotated(word, places):
+        return (word << places | word >> 64 - places) % 2**64
+
+    while True:
+        yield (rotated((a + b) % 2**64, 17) + a) % 2**64
+        a, b = rotated(a, 49) ^ (a ^ b) ^ ((a ^ b) << 21) % 2**64, rotated(a ^ b, 28)
+
+
+@pytest.mark.parametrize("n", [5, 200])
+def test_a_path_draws_the_words_of_xoroshiro128_plus_plus(n):
+    published = [393217, 669327710093319, 1732421326133921491, 11394790081659126983]
+    assert list(itertools.islice(xoroshiro(1, 2), 4)) == published
+    first = mix(np.uint64(7) + GAMMA * np.arange(n, dtype=np.uint64))
+    _, uniforms = noise(n, key=np.uint64(7))
+    for a, b, found in zip(first.tolist(), mix(first + GAMMA).tolist(), uniforms, strict=True):
+        words = itertools.islice(xoroshiro(a, b), 1, 2 * STEPS, 2)  # the others make the normals
+        assert found.tolist() == [((word >> 12) + 0.5) / 2**52 for word in words]
+
+
 @pytest.mark.parametrize("order", range(1, 7))
 def test_moments(draws, order):
     for sample, law in zip(draws, (stats.norm, stats.uniform), strict=True):
@@ -75,21 +99,47 @@ def test_far_tails(sign, sigmas):
     assert abs(particles.state.sum() - expected) < 4 * math.sqrt(expected)
 
 
-def test_the_farthest_tail_follows_box_and_muller():
-    """No sample gets there, so the bits are chosen: the smallest uniforms that there are."""
-
-    class Rigged(Stream):
-        def __init__(self, *words):
-            self.bits = iter(map(to_bits, words)).__next__
-
+def test_uniforms_reach_the_ends_and_their_logs_follow():
     cells = np.array([0, 1, 2**10, 2**30, 2**51, 2**52 - 1], np.uint64)
-    angles = np.random.default_rng(3).integers(2**64, size=len(cells), dtype=np.uint64)
-    words = (cells << np.uint64(12)).view(float), angles.view(float)
-    pairs = in_lanes(lambda a, b: Rigged(a, b).normal_pair(), *words)
-    u = in_lanes(lambda a, b: Rigged(a).uniform(), *words)
-    assert u[0] == 2**-53 and u[-1] == 1 - 2**-53
-    np.testing.assert_allclose(np.hypot(*pairs.T), np.sqrt(-2 * np.log(u)), rtol=1e-10)
-    assert np.hypot(*pairs[0]) > 8.5
+    words = np.r_[cells << np.uint64(12), np.random.default_rng(3).bit_generator.random_raw(999)]
+    u = in_lanes(lambda word: uniform_of(to_bits(word)), words.view(float))
+    assert u[0] == 2**-53 and u[5] == 1 - 2**-53
+    np.testing.assert_allclose(in_lanes(minus_two_log, u), -2 * np.log(u), rtol=1e-14)
+    slack = in_lanes(lambda u: above_minus_log(u, cast(1)), u) + np.log(u)
+    assert slack.min() > 0 and slack.max() < 0.06
+
+
+def test_the_ziggurat_adds_up_to_the_normal_law():
+    """Its rectangles and its leftovers, with the chances that the tables give them."""
+    edges, count = ziggurat.EDGES, len(ziggurat.EDGES)
+    shares = np.minimum(ziggurat.CHANCES, 1)
+    shares = (shares + np.bincount(ziggurat.ALIASES, 1 - shares, count)) / count
+    widths = ziggurat.SCALES[ziggurat.SCALES > 0] / 2
+    beyond = np.maximum(1 - edges[:, None] / widths, 0).sum(axis=1)
+    beyond += (ziggurat.PICKS - len(widths)) * np.cumsum(shares)
+    np.testing.assert_allclose(beyond / ziggurat.PICKS, 2 * stats.norm.sf(edges), rtol=1e-11)
+
+
+def test_each_sliver_lies_under_its_triangle():
+    edges, heights, along = ziggurat.EDGES, ziggurat.HEIGHTS, np.linspace(0, 1, 50)[:, None]
+    curve = np.exp(-((edges[1:] - along * np.diff(edges)) ** 2) / 2)
+    assert ((curve - heights[:-1]) / np.diff(heights) <= ziggurat.COVERS[1:] - along).all()
+
+
+def test_the_leftovers_have_the_law_of_what_no_rectangle_covers():
+    """They are one normal in 700, so a sample of them alone sees much further into the tail."""
+    leftovers = numba.njit(lambda words: np.array([ziggurat.leftover(word) for word in words]))
+    z = leftovers(np.arange(4_000_000, dtype=np.uint64) << np.uint64(12))
+    widths = ziggurat.SCALES[ziggurat.SCALES > 0] / 2
+    # Bins that split the slivers too, since their shapes are part of the law.
+    cuts = np.r_[0, widths[-1] / 2, np.sort([*widths, *(widths[1:] + widths[:-1]) / 2])]
+    cuts = np.r_[cuts, 4.3:5.7:0.1, np.inf]
+    covered = np.maximum(1 - cuts[:, None] / widths, 0).sum(axis=1)
+    expected = -np.diff(2 * stats.norm.sf(cuts) * ziggurat.PICKS - covered)
+    for side in (z[z > 0], -z[z < 0]):
+        found = np.histogram(side, cuts)[0]
+        assert stats.chisquare(found, expected * len(side) / expected.sum()).pvalue > 1e-4
+    assert abs(np.mean(z > 0) - 0.5) < 2 / math.sqrt(len(z))
 
 
 def test_draws_within_a_path_are_uncorrelated(draws):

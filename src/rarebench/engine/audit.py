@@ -8,7 +8,7 @@ import numpy as np
 from rarebench.engine.compiler.staging import Staged
 from rarebench.engine.lanes import advance_lanes
 from rarebench.engine.particles import CLOCK, FATE, RUNNING, STATE
-from rarebench.engine.streams import GAMMA
+from rarebench.engine.splitmix import GAMMA
 
 if TYPE_CHECKING:
     from rarebench.engine.compiled import Compiled
@@ -39,7 +39,7 @@ def rehearse(process: "Compiled") -> None:
     for until in (0, 1, 2, 5, 20, 100, 500):
         keys = np.uint64(until) + GAMMA * np.arange(SAMPLE, dtype=np.uint64)
         limits = np.array([[np.inf, -np.inf, until]])
-        advance_lanes(process.kernel.address, particles.table, keys, limits, watch, cancelled)
+        advance_lanes(process.plan, particles.table, keys, limits, watch, cancelled)
         process.refuse_faults(particles.table)
         audit(process, particles.table)
         if not particles.running.any():

@@ -10,6 +10,7 @@ from rarebench.engine.compiled import Compiled
 from rarebench.engine.compiler.expression import BOOL, Expr, cast, maximum, minimum, select, sqrt
 from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load
 from rarebench.engine.dynamics import EulerSteps, State
+from rarebench.engine.lanes import plan_of
 from rarebench.engine.particles import CLOCK, ENDED, RUNNING, Particles
 from rarebench.engine.process import LEVEL
 from rarebench.engine.stepping import limit, state_of, stores, stream_of
@@ -20,7 +21,7 @@ from rarebench.models.kinds import Diffusion, Model
 class BridgePassages(Compiled):
     """One draw takes a particle to its level, or to the end. The clock is the time itself."""
 
-    def _advance_kernel(self) -> Kernel:
+    def _advance_kernel(self) -> tuple[Kernel, np.ndarray]:
         self.tick, self.shortest_time = 1.0, 1e-12
         (x,), t, stream = state_of(self.model), load(CLOCK), stream_of(self)
         level = minimum(limit(self, LEVEL), self.model.threshold)
@@ -43,9 +44,9 @@ class BridgePassages(Compiled):
             peak=select(hit, math.inf, minimum(highest, level)),
             fate=select(passes & ~hit, RUNNING, ENDED),
             x=[select(passes, level, 0)],
-            stream=stream,
         )
-        return compile_kernel(rows, live=cast(False, BOOL))
+        kernel = compile_kernel(rows, live=cast(False, BOOL))
+        return kernel, plan_of(kernel, 1, stream.kinds, repeats=False)
 
     def trace(self, particles: Particles, level: float, keys: np.ndarray) -> list[Particles]:
         ends = super().trace(particles, level, keys)

@@ -16,7 +16,7 @@ from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, param
 from rarebench.engine.compiler.staging import Staged
 from rarebench.engine.dynamics import Call, State, dynamics_of, staged
 from rarebench.engine.faults import explain_fault
-from rarebench.engine.lanes import MOST_STEPS, advance_lanes
+from rarebench.engine.lanes import advance_lanes
 from rarebench.engine.particles import CLOCK, ENDED, FATE, FAULTY, PEAK, RUNNING, STATE, Particles
 from rarebench.engine.process import Measure, Process
 from rarebench.engine.stepping import finite_height, state_of, stepping_kernel
@@ -29,7 +29,6 @@ CHUNK = 2**13  # the particles that a thread takes at a time
 
 class Compiled(Process):
     tallies = 0  # sums along each path, of the terms that `move` gives
-    most_steps = MOST_STEPS  # in one call of the kernel
 
     def __init__(
         self, model: Model, importance: Function | None = None, tallying: bool = False
@@ -46,7 +45,7 @@ class Compiled(Process):
         self.stop = self.staged("stop", model.stop) if model.stop else None
         self.importance = None if importance is None else self.staged("importance", importance)
 
-        self._begin, self.kernel = self._begin_kernel(), self._advance_kernel()
+        self._begin, (self.kernel, self.plan) = self._begin_kernel(), self._advance_kernel()
         self._checks = itertools.count(1)
         with Pool(1) as pool:  # off the main thread, which must stay free for Ctrl-C
             pool.submit(rehearse, self).result()
@@ -87,9 +86,7 @@ class Compiled(Process):
         def advance_chunk(first: int) -> tuple[int, int]:
             part = slice(first, first + size)
             table, own_limits = particles.table[part], limits if len(limits) == 1 else limits[part]
-            cost = advance_lanes(
-                self.kernel.address, table, keys[part], own_limits, watch, team.cancelled
-            )
+            cost = advance_lanes(self.plan, table, keys[part], own_limits, watch, team.cancelled)
             if team.cancelled[0]:
                 raise CancelledError
             self.refuse_faults(table)
@@ -105,7 +102,7 @@ class Compiled(Process):
         watch = self.watch(exact_peaks=False)
         return [
             Particles(
-                trace_lanes(self.kernel.address, row, key, level, watch),
+                trace_lanes(self.plan, row, key, level, watch),
                 self.tick,
                 particles.dimension,
             )
@@ -167,5 +164,5 @@ class Compiled(Process):
         fate = select(sound & (height == height), select(hit, ENDED, RUNNING), FAULTY)
         return compile_kernel({PEAK: select(hit, math.inf, height), FATE: fate})
 
-    def _advance_kernel(self) -> Kernel:
+    def _advance_kernel(self) -> tuple[Kernel, np.ndarray]:
         return stepping_kernel(self)

@@ -1,13 +1,12 @@
 """Continuous monitoring: how high the score went between the two ends of a step."""
 
-import math
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from rarebench.engine.compiler.expression import Expr, cast, maximum, rarely, select, sqrt, total
 from rarebench.engine.compiler.gradient import gradient
-from rarebench.engine.streams import minus_two_log
+from rarebench.engine.streams import above_minus_log, minus_two_log
 
 Sparse = dict[int, Any]  # a vector without its constant zeros
 
@@ -56,9 +55,8 @@ def highest_score(
     top = cast(score(tuple(summit[:-1]), summit[-1]))
 
     if all(cast(slope).op == "constant" for slope in slopes.values()):
-        # top ≥ bar means gap ≤ variance · ln(1/u), and ln(1/u) ≤ 2 / (e √u) needs no logarithm.
-        gap = 2 * (bar - a) * (bar - b)
-        may_cross = gap * abs(gap) * u <= (2 / math.e * variance) ** 2
+        # top ≥ bar means that (bar − a) (bar − b) ≤ ½ variance · ln(1/u).
+        may_cross = (bar - a) * (bar - b) <= above_minus_log(u, cast(variance / 2))
         return rarely(wanted & may_cross, _higher(top, b), b)
 
     # A score that falls well short has passed a ridge, which is here if its two sides are alike.

@@ -1,36 +1,108 @@
 """The loop that feeds particles through a kernel's lanes. It is the same for every model."""
 
+import math
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 from numba.extending import register_jitable
 
-from rarebench.engine.compiler.blocks import call_kernel, first_lanes, new_block
+from rarebench.engine.compiler.blocks import call_kernel, cells_of, first_lanes, first_of, new_block
+from rarebench.engine.compiler.kernel import Kernel
 from rarebench.engine.compiler.native import native
 from rarebench.engine.compiler.writer import LANES
+from rarebench.engine.generator import STATE_ROWS, fill, seed
 from rarebench.engine.particles import CLOCK, FATE, FAULTY, PEAK, RUNNING, STATE
 from rarebench.engine.process import LEVEL, UNTIL
-from rarebench.engine.streams import mix
 
-# A block has the columns of a particle, then the counter of its stream, then its limits.
-COUNTER, LIMITS, ROWS_AFTER = 0, 1, 4
-MOST_STEPS = 8  # in one call of a kernel
+# A block has the columns of a particle, then its limits, the number of steps that the kernel is to
+# take, the generator, and the draws of those steps.
+LIMITS, STEPS, GENERATOR, DRAWS = 0, 3, 4, 4 + STATE_ROWS
+# A plan has a kernel's address, the state's dimension, the most steps in a call, the draws in a
+# step, and their kinds.
+ADDRESS, DIMENSION, MOST_STEPS, STRIDE, KINDS = range(5)
+ROOM = 32  # for rows of draws. With more, a block would not stay in the fastest cache
 ONE = np.uint64(1)
 
-register_jitable(mix)
+Block = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+
+def plan_of(kernel: Kernel, dimension: int, kinds: Sequence[int], repeats: bool) -> np.ndarray:
+    """`kinds` are those of a step's draws, and `repeats` says if the kernel can take several."""
+    most = max(1, ROOM // max(1, len(kinds))) if repeats else 1
+    return np.array([kernel.address, dimension, most, len(kinds), *list(kinds) * most], np.int64)
+
+
+@register_jitable
+def block_for(plan: np.ndarray, width: int) -> Block:
+    """The lanes, their rows from the generator on as words, and room for `fill`."""
+    draws = len(plan) - KINDS
+    lanes = new_block(width + DRAWS + draws)
+    lanes[width + STEPS] = 1
+    return lanes, lanes[width + GENERATOR :].view(np.uint64), np.empty(draws, np.uint64)
 
 
 @register_jitable(_nrt=False, forceinline=True)
-def copy_row(source: np.ndarray, target: np.ndarray, width: int) -> None:
+def take_steps(
+    plan: np.ndarray,
+    block: Block,
+    parameters: np.ndarray,
+    live: np.uint64,
+    steps: int,
+) -> np.uint64:
+    """Returns the lanes that are still live. The block's STEPS must agree with `steps`."""
+    lanes, words, room = block
+    fill(words, plan[KINDS:], steps * plan[STRIDE], LANES - np.int64(leading_zeros(live)), room)
+    return call_kernel(plan[ADDRESS], lanes.ctypes.data, parameters.ctypes.data, live)
+
+
+@register_jitable(_nrt=False, forceinline=True)
+def _copy(source: Any, start: int, step: int, target: Any, to: int, leap: int, width: int) -> None:
     """In two parts, since every particle has the first, which then compiles to no loop at all."""
-    for row in range(STATE + 1):
-        target[row] = source[row]
-    for row in range(STATE + 1, width):
-        target[row] = source[row]
+    for i in range(STATE + 1):
+        target[to + i * leap] = source[start + i * step]
+    for i in range(STATE + 1, width):
+        target[to + i * leap] = source[start + i * step]
 
 
-@native("int64(int64, float64[:, ::1], uint64[::1], float64[:, ::1], float64[::1], boolean[::1])")
+@register_jitable(_nrt=False, forceinline=True)
+def to_lane(table: np.ndarray, i: int, lanes: np.ndarray, lane: int, width: int) -> None:
+    _copy(cells_of(table), i * table.shape[1], 1, cells_of(lanes), lane, LANES, width)
+
+
+@register_jitable(_nrt=False, forceinline=True)
+def from_lane(lanes: np.ndarray, lane: int, table: np.ndarray, i: int, width: int) -> None:
+    _copy(cells_of(lanes), lane, LANES, cells_of(table), i * table.shape[1], 1, width)
+
+
+@register_jitable(_nrt=False)
+def _keep_fault(
+    plan: np.ndarray, block: Block, parameters: np.ndarray, lane: int, row: np.ndarray, key: Any
+) -> None:
+    """Puts the place of a lane's fault in its particle's row, for the error message.
+
+    If the state itself has no value, the path is walked again as far as the step before.
+    """
+    (lanes, words, _), width = block, row.shape[1]
+    fate, clock, state = lanes[FATE, lane], lanes[CLOCK, lane], 0.0
+    for i in range(plan[DIMENSION]):
+        state += lanes[STATE + i, lane]
+    if not math.isfinite(state):
+        to_lane(row, 0, lanes, lane, width)
+        words[0, lane], lanes[width + STEPS], alone = key, 1, ONE << np.uint64(lane)
+        seed(words, alone)
+        for _ in range(int(clock - row[0, CLOCK]) - 1):
+            take_steps(plan, block, parameters, alone, 1)
+    from_lane(lanes, lane, row, 0, width)
+    row[0, FATE] = fate
+
+
+@native(
+    "int64(int64[::1], float64[:, ::1], uint64[::1], float64[:, ::1], float64[::1], boolean[::1])"
+)
 def advance_lanes(
-    kernel: int,
+    plan: np.ndarray,
     table: np.ndarray,
     keys: np.ndarray,
     limits: np.ndarray,
@@ -42,46 +114,58 @@ def advance_lanes(
     A finished particle's lane goes to the next one, so that short paths do not wait for long ones.
     The first fault ends the loop.
     """
-    n, width = table.shape
-    lanes = new_block(width + ROWS_AFTER)
-    counters, owners = lanes[width + COUNTER].view(np.uint64), np.empty(LANES, np.uint64)
-    lane_limits, own = lanes[width + LIMITS :], int(len(limits) > 1)
+    (n, width), own = table.shape, len(limits) > 1
+    lanes, words, _ = block = block_for(plan, width)
     for row in range(3):
-        lane_limits[row] = limits[0, row]
-    addresses = lanes.ctypes.data, parameters.ctypes.data
-    busy, vacant = LANES, first_lanes(LANES)
-    waiting, cost, started = 0, 0, False
+        lanes[width + LIMITS + row] = limits[0, row]
+    cells, rows, bounds = cells_of(lanes), cells_of(table), cells_of(limits)
+    owners = np.empty(LANES, np.int64)
+    level, until = limits[0, LEVEL], limits[0, UNTIL]
+    busy, vacant, waiting = LANES, first_lanes(LANES), 0
+    cost, steps, taken, longest = 0.0, 1, 0, 1.0
 
     while not cancelled[0]:
-        while vacant:
-            lane = np.uint64(63) - leading_zeros(vacant)
-            vacant ^= ONE << lane
-            if started:
-                # An exact passage counts as a step, though its clock moves by less than one.
-                cost += max(1, int(lanes[CLOCK, lane] - table[owners[lane], CLOCK]))
-                copy_row(lanes[:, lane], table[owners[lane]], width)
-                if lanes[FATE, lane] >= FAULTY:
-                    return cost
-            while waiting < n and not (
-                (table[waiting, FATE] == RUNNING)
-                & (table[waiting, PEAK] < limits[own * waiting, LEVEL])
-                & (table[waiting, CLOCK] < limits[own * waiting, UNTIL])
-            ):
-                waiting += 1
-            if waiting < n:
-                copy_row(table[waiting], lanes[:, lane], width)
-                owners[lane], counters[lane] = waiting, mix(keys[waiting])
-                waiting += 1
-            else:  # close the gap, so that ever fewer vectors are computed
-                busy -= 1
-                copy_row(lanes[:, busy], lanes[:, lane], width)
-                owners[lane], counters[lane] = owners[busy], counters[busy]
-            if own and lane < busy:
-                for row in range(3):
-                    lane_limits[row, lane] = limits[owners[lane], row]
+        refilled = vacant
+        while vacant and waiting < n:
+            if own:
+                level, until = bounds[3 * waiting + LEVEL], bounds[3 * waiting + UNTIL]
+            at = waiting * width
+            left = until - rows[at + CLOCK]
+            if (rows[at + FATE] == RUNNING) & (rows[at + PEAK] < level) & (left > 0):
+                lane, vacant = first_of(vacant)
+                to_lane(table, waiting, lanes, lane, width)
+                cells_of(words)[lane] = cells_of(keys)[waiting]
+                owners[lane], longest = waiting, left if left > longest else longest
+                for row in range(3 * own):
+                    cells[(width + LIMITS + row) * LANES + lane] = bounds[3 * waiting + row]
+            waiting += 1
+        seed(words, refilled ^ vacant)
+        while vacant:  # close the gaps, so that ever fewer vectors are computed
+            lane, busy = 63 - np.int64(leading_zeros(vacant)), busy - 1
+            vacant ^= ONE << np.uint64(lane)
+            moved = cells_of(lanes.view(np.uint64))
+            _copy(moved, busy, LANES, moved, lane, LANES, width + DRAWS)
+            owners[lane] = owners[busy]
         if not busy:
             break
 
-        everyone, started = first_lanes(busy), True
-        vacant = everyone & ~call_kernel(kernel, addresses[0], addresses[1], everyone)
-    return cost
+        # A call has its price, and so have the steps that a lane idles after its path has ended.
+        # They balance near the root of a path's length. No path depends on this choice.
+        length = (taken + 16 * LANES) / (waiting - busy + LANES)
+        best = max(1, int(min(1.3 * math.sqrt(length) + 0.5, longest, plan[MOST_STEPS])))
+        if best != steps:
+            lanes[width + STEPS] = steps = best
+        everyone, taken = first_lanes(busy), taken + steps * busy
+        vacant = ended = everyone & ~take_steps(plan, block, parameters, everyone, steps)
+
+        while ended:
+            lane, ended = first_of(ended)
+            owner = owners[lane]
+            # An exact passage counts as a step, though its clock moves by less than one.
+            span = cells[CLOCK * LANES + lane] - rows[owner * width + CLOCK]
+            cost += span if span > 1 else 1.0
+            if cells[FATE * LANES + lane] >= FAULTY:
+                _keep_fault(plan, block, parameters, lane, table[owner : owner + 1], keys[owner])
+                return int(cost)
+            from_lane(lanes, lane, table, owner, width)
+    return int(cost)

@@ -84,7 +84,7 @@ class LearnedScore(Compiled):
         exact = is_exact_bridge(self.model)
         return exact_steps(self.model, point) if exact else super()._dynamics(point)
 
-    def _advance_kernel(self) -> Kernel:
+    def _advance_kernel(self) -> tuple[Kernel, np.ndarray]:
         x, clock = state_of(self.model), load(CLOCK)
         t = self.dynamics.time(clock)
         self.inputs_of = Columns(self._inputs(x, t))

@@ -29,8 +29,6 @@ Law = list[Expr]
 
 
 class Marginal(Forced):
-    most_steps = 1  # so that a step can read the laws
-
     def start(self, n: int, rng: np.random.Generator) -> Particles:
         particles, law = super().start(n, rng), self.model._start_law
         laws, even = self._laws(particles), evened(law)
@@ -56,7 +54,7 @@ class Marginal(Forced):
 
         fits = _likelihoods([self._residuals(before, y) for before in befores], x[-1])
         if self.model.monitor == "continuous":
-            draw = Stream(stream.counter).uniform()  # the next one, with which the kernel will test
+            draw = stream.next_uniform()  # with which the kernel will test
             crossed = [self._crosses(*ends, draw) for ends in zip(befores, afters, strict=True)]
             fits = [fit * alike for fit, alike in zip(fits, _alike(crossed, x[-1]), strict=True)]
         law, forced, first_ratio = _conditioned(law, forced, fits)

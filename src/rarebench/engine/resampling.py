@@ -12,8 +12,7 @@ from numba.extending import register_jitable
 
 from rarebench.engine.bulk import BLOCK, VALUES, in_parts
 from rarebench.engine.compiler.native import native
-from rarebench.engine.lanes import mix  # as a function that loops can call
-from rarebench.engine.streams import GAMMA
+from rarebench.engine.splitmix import GAMMA, mix
 from rarebench.engine.weights import all_equal, sums
 
 Generator = np.random.Generator

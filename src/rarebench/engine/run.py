@@ -12,7 +12,7 @@ from rarebench.engine.compiler.native import native
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Process
 from rarebench.engine.resampling import SCHEMES
-from rarebench.engine.streams import GAMMA
+from rarebench.engine.splitmix import GAMMA
 from rarebench.engine.threads import Team
 from rarebench.engine.weights import Weights, weigh
 

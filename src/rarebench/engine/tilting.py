@@ -48,7 +48,6 @@ class Stretches:
 
 
 class Tilted(Compiled):
-    most_steps = 1  # so that a path can be recorded, and a tilt can read the tallies
     has_powers = False  # whether a learned density varies between its cuts
     piece = 0
 
@@ -125,7 +124,7 @@ class Tilted(Compiled):
         first_sum, room = STATE + self.model.dimension + DRAWS, most_steps // stride + len(keys)
         table, watch = particles.table, self.watch(exact_peaks=True)
         rows = self._record_lanes(
-            self.kernel.address, table, keys, np.array(limits), watch, first_sum, span, stride, room
+            self.plan, table, keys, np.array(limits), watch, first_sum, span, stride, room
         )
         starts = Particles(rows[:, :-2], self.tick, self.model.dimension)
         return Stretches(starts, rows[:, -2], rows[:, -1].astype(int))

@@ -6,6 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 from llvmlite import ir
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic, register_jitable
 
 from rarebench.engine.bulk import in_parts
@@ -13,6 +14,8 @@ from rarebench.engine.compiler.expression import cast
 from rarebench.engine.compiler.kernel import Kernel, compile_kernel
 from rarebench.engine.compiler.native import native
 from rarebench.engine.compiler.writer import LANES
+
+EVERY_LANE = np.uint64(2**LANES - 1)
 
 
 @intrinsic
@@ -25,6 +28,16 @@ def call_kernel(_: Any, kernel: Any, block: Any, parameters: Any, live: Any) -> 
     return numba.uint64(*[numba.int64] * 3, numba.uint64), generate
 
 
+@intrinsic
+def cells_of(_: Any, array: Any) -> Any:
+    """A contiguous array as a bare pointer, whose indices need neither strides nor checks."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.make_array(array)(context, builder, args[0]).data
+
+    return numba.types.CPointer(array.dtype)(array), generate
+
+
 @register_jitable
 def new_block(rows: int) -> np.ndarray:
     """Rows of lanes that start on a cache line."""
@@ -35,7 +48,13 @@ def new_block(rows: int) -> np.ndarray:
 
 @register_jitable
 def first_lanes(count: int) -> np.uint64:
-    return ~np.uint64(0) >> np.uint64(LANES - count)
+    return EVERY_LANE >> np.uint64(LANES - count)
+
+
+@register_jitable(_nrt=False, forceinline=True)
+def first_of(lanes: np.uint64) -> tuple[int, np.uint64]:
+    """The first of the lanes that have a bit, and the others."""
+    return np.int64(trailing_zeros(lanes)), lanes & lanes - np.uint64(1)
 
 
 @native("void(int64, float64[:, ::1], float64[::1], int64, float64[:, ::1])")
