@@ -2,8 +2,15 @@ import time
 
 import numpy as np
 import pytest
+import xarray as xr
+from scipy import special
 
+import rarebench as rb
+from rarebench import models
 from rarebench.engine import bulk
+from rarebench.engine.processes import stepping_process
+from rarebench.engine.recycling import Recycler
+from rarebench.engine.run import BATCH, Run
 from rarebench.engine.threads import Pool, Team
 
 
@@ -46,3 +53,40 @@ def test_a_team_gives_results_in_order_and_then_the_first_error():
         assert [next(results) for _ in range(8)] == list(range(8))
         with pytest.raises(IndexError, match="8"):
             next(results)
+
+
+def test_memory_is_used_again_only_when_no_view_of_it_is_left():
+    recycler = Recycler()
+    array = recycler.empty((1000, 4), float)
+    address, view = array.ctypes.data, array[10:, 2]
+    del array
+    other = recycler.empty((1000, 4), float)
+    assert not np.shares_memory(other, view)
+    del view
+    assert recycler.empty((4100,), np.int64).ctypes.data == address
+
+
+def test_an_attempt_is_an_advance_of_copies():
+    process, n = stepping_process(models.ornstein_uhlenbeck(3, horizon=0.1)), 2 * BATCH + 5
+    with Team(3) as team:
+        whole, batched = Run(1, 0, Team(1)), Run(1, 0, team)
+        source = process.placed(np.linspace(0, 1, 100)[:, None])
+        parents = np.random.default_rng(0).integers(100, size=n)
+        copies, keys = source[parents], whole.new_keys(n)
+        whole.advance(process, copies, 0.8, keys=keys)
+        passed, their_parents, their_keys = batched.attempt(process, source, parents, 0.8)
+    expected = copies.peak >= 0.8
+    assert 0.1 < expected.mean() < 0.9
+    assert np.array_equal(passed.table, copies.table[expected])
+    assert np.array_equal(their_parents, parents[expected])
+    assert np.array_equal(their_keys, keys[expected])
+    assert batched.cost == whole.cost
+
+
+@pytest.mark.parametrize("method", ["i2s", "ips", "ams", "weighted_ensemble", "sis"])
+def test_a_run_in_many_parts_is_right_and_the_same_on_any_threads(method):
+    model, n = models.gaussian_walk(5, steps=4), 2 * bulk.PART + 1001
+    one, three = (rb.estimate(model, method, n=n, seed=1, threads=k).squeeze() for k in (1, 3))
+    xr.testing.assert_identical(one.drop_vars("seconds"), three.drop_vars("seconds"))
+    error = float(one["ci_high"] - one["ci_low"]) / 4
+    assert abs(one["estimate"] - special.ndtr(-2.5)) < 4 * error < 0.1 * one["estimate"]

@@ -3,12 +3,14 @@
 The parts depend on the length alone, so no result depends on the threads.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numpy as np
 
 from rarebench.engine.compiler.native import native
+from rarebench.engine.recycling import WORTH_KEEPING
 from rarebench.engine.threads import Team
 
 Result = TypeVar("Result")
@@ -16,26 +18,30 @@ BLOCK = 2**10  # entries that a loop can pass over several times in the fastest 
 PART = 2**16  # fewer entries are not worth waking a thread for
 VALUES = "Array(float64, 1, 'C', readonly=True)"  # in a signature, an array that is only read
 
-# The C library gives freed memory back to the system, to fault it in again at the next level,
-# unless it has seen a larger block freed. This is the largest that it learns from.
-np.empty(2**25 - 2**16, np.uint8)
+
+def empty(n: int, *row: int, dtype: Any = float) -> np.ndarray:
+    """Room for n rows of numbers, in memory that this run has used before if it is large."""
+    if 8 * n * math.prod(row) < WORTH_KEEPING or dtype == np.dtype(object):
+        return np.empty((n, *row), dtype)
+    return Team.current().recycler.empty((n, *row), dtype)
 
 
-def in_parts(task: Callable[[slice], Result], n: int) -> list[Result]:
+def in_parts(task: Callable[[slice], Result], n: int, most: int = PART) -> list[Result]:
     """The task's results for consecutive slices of range(n). Each starts at a multiple of BLOCK."""
-    if n <= PART:
+    if n <= most:
         return [task(slice(0, n))]
-    size = BLOCK * -(-n // (BLOCK * -(-n // PART)))
+    size = BLOCK * -(-n // (BLOCK * -(-n // most)))
     firsts = range(0, n, size)
     return list(Team.current().map(lambda first: task(slice(first, first + size)), firsts))
 
 
-def each(formula: Callable[..., np.ndarray], *columns: Any) -> np.ndarray:
-    """`formula(*columns)`, for a formula that gives a float for each row from that row alone."""
-    if (n := len(columns[0])) <= PART:
+def each(formula: Callable[..., np.ndarray], *columns: Any, most: int = PART) -> np.ndarray:
+    """`formula(*columns)`, for a formula that gives a float for each row from that row alone. It
+    sees at most `most` rows at a time."""
+    if (n := len(columns[0])) <= most:
         return formula(*columns)
-    values = np.empty(n)
-    in_parts(lambda part: np.copyto(values[part], formula(*[c[part] for c in columns])), n)
+    values = empty(n)
+    in_parts(lambda part: np.copyto(values[part], formula(*[c[part] for c in columns])), n, most)
     return values
 
 
@@ -49,7 +55,7 @@ def minus(first: np.ndarray, *others: np.ndarray | float) -> np.ndarray:
 
 
 def _folded(operation: np.ufunc, first: np.ndarray, others: tuple[Any, ...]) -> np.ndarray:
-    result = np.empty(len(first))
+    result = empty(len(first))
 
     def fold(part: slice) -> None:
         so_far = first[part]
@@ -65,7 +71,7 @@ def take(array: np.ndarray, indices: np.ndarray) -> np.ndarray:
     """`array[indices]`, for indices that are known to be in range."""
     if len(indices) <= PART:
         return array.take(indices, 0, None, "wrap")
-    taken = np.empty((len(indices), *array.shape[1:]), array.dtype)
+    taken = empty(len(indices), *array.shape[1:], dtype=array.dtype)
     array = np.ascontiguousarray(array)  # or each part would make a copy of its own
     in_parts(lambda part: array.take(indices[part], 0, taken[part], "wrap"), len(indices))
     return taken
@@ -82,7 +88,7 @@ def _find(values: np.ndarray, low: float, high: float, first: int, places: np.nd
 
 def within(values: np.ndarray, low: float, high: float) -> np.ndarray:
     """The indices of the values from `low` to `high`, both included."""
-    places = np.empty(len(values), np.int64)
+    places = empty(len(values), dtype=np.int64)
 
     def find(part: slice) -> tuple[int, int]:
         return part.start, _find(values[part], low, high, part.start, places[part])

@@ -10,7 +10,8 @@ import numpy as np
 
 from rarebench import checks
 from rarebench.engine.audit import audit, rehearse
-from rarebench.engine.compiler.blocks import apply, column
+from rarebench.engine.bulk import empty, in_parts
+from rarebench.engine.compiler.blocks import apply, columns
 from rarebench.engine.compiler.expression import BOOL, Expr, cast, is_finite, select
 from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, parameter
 from rarebench.engine.compiler.staging import Staged
@@ -67,10 +68,15 @@ class Compiled(Process):
 
     def placed(self, states: np.ndarray) -> Particles:
         """Particles that start at these states."""
-        particles = Particles(np.zeros((len(states), self.width)), self.tick, self.model.dimension)
-        particles.state[:] = states
-        apply(self._begin, particles.table)
-        self.refuse_faults(particles.table)
+        particles = Particles(empty(len(states), self.width), self.tick, self.model.dimension)
+
+        def place(part: slice) -> None:
+            some = particles[part]
+            some.table[:], some.state[:] = 0, states[part]
+            apply(self._begin, some.table)
+            self.refuse_faults(some.table)
+
+        in_parts(place, len(states))
         return particles
 
     def advance(
@@ -118,7 +124,7 @@ class Compiled(Process):
         def evaluate(particles: Particles, *k: int) -> np.ndarray:
             if len(particles) and next(calls).bit_count() == 1:
                 staged.verify([(*k, *self._arguments(particles, 0))])
-            return column(kernel, particles.table, PEAK, k)
+            return columns(kernel, particles.table, range(PEAK, PEAK + 1), k)[:, 0]
 
         return evaluate
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rarebench.engine.compiler.blocks import apply
+from rarebench.engine.compiler.blocks import columns
 from rarebench.engine.compiler.elementary import multiply_add
 from rarebench.engine.compiler.expression import Expr, cast, select
 from rarebench.engine.compiler.kernel import compile_kernel, parameter
@@ -27,11 +27,7 @@ class Columns:
         self._kernel = compile_kernel(dict(enumerate(map(cast, expressions))))
 
     def __call__(self, particles: Particles, parameters: Sequence[float] = ()) -> np.ndarray:
-        n, width = particles.table.shape
-        table = np.empty((n, max(width, self.count)))
-        table[:, :width], table[:, width:] = particles.table, 0
-        apply(self._kernel, table, parameters)
-        return table[:, : self.count]
+        return columns(self._kernel, particles.table, range(self.count), parameters)
 
 
 class Features:

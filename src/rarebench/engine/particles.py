@@ -25,12 +25,15 @@ class Particles:
     def __len__(self) -> int:
         return len(self.table)
 
-    def __getitem__(self, indices: np.ndarray) -> "Particles":
+    def __getitem__(self, indices: np.ndarray | slice) -> "Particles":
+        """Indices give a copy, and a slice a view."""
+        table = self.table[indices] if isinstance(indices, slice) else take(self.table, indices)
         objects = None if self.objects is None else self.objects[indices]
-        return Particles(take(self.table, indices), self.tick, self.dimension, objects)
+        return Particles(table, self.tick, self.dimension, objects)
 
     def __setitem__(self, indices: np.ndarray, others: "Particles") -> None:
-        self.table[indices] = others.table
+        row = f"V{self.table.itemsize * self.table.shape[1]}"  # NumPy is slow on short rows
+        self.table.view(row)[:, 0][indices] = others.table.view(row)[:, 0]
         if self.objects is not None:
             self.objects[indices] = others.objects
 

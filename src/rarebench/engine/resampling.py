@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from numba.extending import register_jitable
 
-from rarebench.engine.bulk import BLOCK, VALUES, in_parts
+from rarebench.engine.bulk import BLOCK, VALUES, empty, in_parts
 from rarebench.engine.compiler.native import native
 from rarebench.engine.splitmix import GAMMA, mix
 from rarebench.engine.weights import all_equal, sums
@@ -113,7 +113,7 @@ def _draw(
     *shared: object,
 ) -> np.ndarray:
     """Block b has the children from bounds[b] to bounds[b + 1], and the argument own[b]."""
-    weights, parents = weights[: (len(bounds) - 1) * BLOCK], np.empty(bounds[-1], np.int64)
+    weights, parents = weights[: (len(bounds) - 1) * BLOCK], empty(int(bounds[-1]), dtype=np.int64)
 
     def draw(part: slice) -> None:
         b = part.start // BLOCK

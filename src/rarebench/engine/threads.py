@@ -1,5 +1,6 @@
 """Threads that share one run's particles, and the flag that stops them."""
 
+import copy
 import os
 import queue
 import threading
@@ -11,6 +12,8 @@ from functools import partial
 from typing import Any, Self, TypeVar
 
 import numpy as np
+
+from rarebench.engine.recycling import Recycler
 
 Result = TypeVar("Result")
 SMALLEST_SHARE = 2**10  # fewer particles are not worth waking a thread for
@@ -67,6 +70,7 @@ class Team:
         self._threads = 1 if runs == threads else threads
         self._pool = Pool(threads)
         self.workers = Workers(threads, runs, self._pool, self.cancelled)
+        self.recycler = Recycler()
 
     @staticmethod
     def current() -> "Team":
@@ -76,6 +80,12 @@ class Team:
     def join(self) -> None:
         _this_thread.team = self
 
+    def alone(self) -> "Team":
+        """The team as one of its tasks should see it: with no threads to spare."""
+        single = copy.copy(self)
+        single._threads = 1
+        return single
+
     def __enter__(self) -> Self:
         return self
 
@@ -83,6 +93,7 @@ class Team:
         self.cancelled[0] = True
         self._pool.shutdown()
         self.workers.close()
+        self.recycler = Recycler()
 
     def share(self, n: int, most: int) -> int:
         """How many of n particles each task should take, so that all threads get as many tasks."""

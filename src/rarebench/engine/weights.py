@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from rarebench.engine.bulk import BLOCK, VALUES, in_parts
+from rarebench.engine.bulk import BLOCK, VALUES, empty, in_parts
 from rarebench.engine.compiler.elementary import LN2_HIGH, LN2_LOW, ROUNDER
 from rarebench.engine.compiler.native import native
 
@@ -76,7 +76,7 @@ class Weights(NamedTuple):
 def weigh(log_weights: np.ndarray, keep: bool = True) -> Weights:
     """Without `keep`, only the sums are found."""
     logs = np.ascontiguousarray(log_weights, float).ravel()
-    top, relative = largest(logs), np.empty(len(logs) if keep else 0)
+    top, relative = largest(logs), empty(len(logs) if keep else 0)
     total = squares = 0.0
     for more, more_squares in in_parts(lambda p: _weigh(logs[p], top, relative[p]), len(logs)):
         total, squares = total + more, squares + more_squares
@@ -131,7 +131,7 @@ def add_by(log_sums: np.ndarray, groups: np.ndarray, log_weights: np.ndarray) ->
     groups, logs = np.ascontiguousarray(groups, np.int64), np.ascontiguousarray(log_weights, float)
     if len(groups) != len(logs) or groups.view(np.uint64).max(initial=0) >= max(len(log_sums), 1):
         raise IndexError("each weight needs one of the groups")
-    _add_by(log_sums, groups, logs, np.empty(len(log_sums)))
+    _add_by(log_sums, groups, logs, empty(len(log_sums)))
 
 
 def log_sums_by(groups: np.ndarray, log_weights: np.ndarray, size: int = 0) -> np.ndarray:

@@ -6,8 +6,10 @@ import math
 import numpy as np
 
 from rarebench import checks
+from rarebench.engine.bulk import take, within
 from rarebench.engine.particles import Particles
 from rarebench.engine.processes import stepping_process
+from rarebench.engine.resampling import multinomial
 from rarebench.engine.run import Run
 from rarebench.engine.weights import log_sum, log_sums_by
 from rarebench.methods import intervals
@@ -41,12 +43,13 @@ def ams(model: Model, *, kill: float = 0.25, importance: Function | None = None)
         levels: list[float] = []
 
         while (level := float(np.partition(maxima, k - 1)[k - 1])) < top:
-            killed, survivors = np.flatnonzero(maxima <= level), np.flatnonzero(maxima > level)
+            above = math.nextafter(level, math.inf)
+            killed, survivors = within(maxima, -math.inf, level), within(maxima, above, math.inf)
             if not len(survivors):
                 return Outcome(-math.inf, intervals.EXTINCT, stalled_at=level)
-            parents = survivors[run.rng.integers(len(survivors), size=len(killed))]
+            parents = take(survivors, multinomial(np.ones(len(survivors)), len(killed), run.rng))
             copies = branches[parents]
-            run.advance(process, copies, math.nextafter(level, math.inf), keys=keys[parents])
+            run.advance(process, copies, above, keys=take(keys, parents))
             branches[killed], keys[killed] = copies, run.new_keys(len(killed))
             maxima[killed] = maxima_from(run, copies, keys[killed])
             ancestors[killed] = ancestors[parents]

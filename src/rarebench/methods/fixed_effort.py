@@ -18,7 +18,7 @@ from rarebench.methods import intervals
 from rarebench.methods.history import History
 from rarebench.methods.levels import Ladder
 from rarebench.methods.outcome import Interval, Outcome
-from rarebench.methods.stages import Stage, n_trials
+from rarebench.methods.stages import Brood, Stage, n_trials
 
 
 @dataclass(frozen=True)
@@ -73,11 +73,8 @@ class FixedEffort:
         interval = self._interval(log_hits, ancestors, history, n)
         return Outcome(log_sum(log_hits), interval, history.records(), ladder.stalled_at), history
 
-    def _children(
-        self, run: Run, parents: Particles, weights: Weights, count: int
-    ) -> tuple[Particles, np.ndarray]:
-        chosen = run.select(weights, count, self.resampling)
-        return parents[chosen], chosen
+    def _children(self, run: Run, parents: Particles, weights: Weights, count: int) -> Brood:
+        return Brood(parents, run.select(weights, count, self.resampling))
 
     def _interval(
         self, log_hits: np.ndarray, ancestors: np.ndarray, history: History, n: int

@@ -10,7 +10,7 @@ from rarebench.engine.particles import Particles
 from rarebench.engine.process import Process
 from rarebench.engine.run import Run
 from rarebench.engine.weights import log_sum, shares
-from rarebench.methods.stages import Passage
+from rarebench.methods.stages import Brood, Passage
 
 
 class History:
@@ -35,12 +35,12 @@ class History:
             memory.require(3 * 8 * math.prod(shape), "the entrance samples", "lower n")
             self._samples = np.full(shape, math.nan)
 
-    def start(self, run: Run, count: int) -> tuple[Particles, np.ndarray]:
+    def start(self, run: Run, count: int) -> Brood:
         particles = self._process.start(count, run.rng)
         if self._lineage:
-            self.starts.append(particles.copy())
+            self.starts.append(particles)
         self._started += count
-        return particles, np.arange(self._started - count, self._started)
+        return Brood(particles, np.arange(count), self._started - count)
 
     def add(self, passage: Passage, log_weights: np.ndarray, log_scale: float) -> None:
         """The scaled weights sum to the estimated probability of reaching this level."""

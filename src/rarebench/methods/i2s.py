@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from rarebench import checks
+from rarebench.engine.bulk import each
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Process
 from rarebench.engine.processes import fastest_process
@@ -57,10 +58,13 @@ def i2s(
 
 def _power_law(process: Process, alpha: float) -> LogPotential:
     # A start above a level passes it at t = 0. Any positive a is unbiased, so bound it there.
-    return lambda _, k, passed: -alpha * np.log(np.maximum(passed.time, process.shortest_time))
+    def log_a(clock: np.ndarray) -> np.ndarray:
+        return -alpha * np.log(np.maximum(clock * process.tick, process.shortest_time))
+
+    return lambda _, k, passed: each(log_a, passed.clock)
 
 
 def _users(process: Process, potential: Function) -> LogPotential:
     demand = "positive and finite; bound it with min and max"
     a = process.checked("potential", potential, lambda a: (a > 0) & (a < np.inf), demand, "k, x, t")
-    return lambda _, k, passed: np.log(a(passed, k))
+    return lambda _, k, passed: each(np.log, a(passed, k))

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from rarebench import checks
+from rarebench.engine.bulk import each
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Measure, Process
 from rarebench.engine.run import Run
@@ -79,12 +80,15 @@ class PathMean:
     def _values(
         self, run: Run, process: Process, particles: Particles, log_weight_of: Measure
     ) -> np.ndarray:
+        def log_value_of(hits: Particles) -> np.ndarray:
+            return log_weight_of(hits) + self._log_payoff_of(hits)
+
         log_values = np.full(len(particles), -math.inf)
         if self._chance_of is None:
             run.expect(len(particles))
             run.advance(process, particles)
-        if len(hit := np.flatnonzero(particles.hit)):  # with conditioning, those that start there
-            log_values[hit] = log_weight_of(particles[hit]) + self._log_payoff_of(particles[hit])
+        if len(hit := particles.reaching(math.inf)):  # with conditioning, those that start there
+            log_values[hit] = each(lambda rows: log_value_of(particles[rows]), hit)
         if self._chance_of is None:
             return log_values
 

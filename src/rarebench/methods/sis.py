@@ -10,6 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rarebench import checks
+from rarebench.engine.bulk import BLOCK, each
 from rarebench.engine.features import Features
 from rarebench.engine.learned_tilt import MOST_FEATURES, LearnedTilt, features_of
 from rarebench.engine.particles import Particles
@@ -28,6 +29,7 @@ from rarebench.models.kinds import Function, Model
 CHECKS = 32  # of the effective sample size, over the horizon
 PILOT, SNAPSHOTS = 1000, 10  # the paths from which ψ is learned, and the states taken from each
 FEWEST_HITS = 20
+WIDENING = 5  # of the features' range, since they must offset a log ratio that has a wide one
 LEAST_FORECAST = -3  # in logs, against the mean: no path is given up on a regression's word
 
 
@@ -100,13 +102,14 @@ def _learned_potential(run: Run, features: Features, process: Tilted) -> LogPsi:
     knots = features.knots(seen.starts, run.rng)
     centre = np.median(log_ratio(seen.starts))
 
-    def inputs(particles: Particles) -> np.ndarray:
-        # The features get a wide range, since they must offset a log ratio that has one.
-        return np.c_[5 * features(particles, knots), log_ratio(particles) - centre]
-
-    x, values = inputs(seen.starts), PILOT * shares(log_values)[seen.path]
+    x = np.c_[WIDENING * features(seen.starts, knots), log_ratio(seen.starts) - centre]
+    values = PILOT * shares(log_values)[seen.path]
     coefficients = fit_log_mean(x, values, ridge=SNAPSHOTS * (1 + values.var()))
     high = (x @ coefficients).max() + 1
-    return lambda particles, _: (
-        np.clip(inputs(particles) @ coefficients, LEAST_FORECAST, high) - log_ratio(particles)
-    )
+
+    def log_psi(particles: Particles) -> np.ndarray:
+        forecast = np.einsum("ij,j", features(particles, knots), WIDENING * coefficients[:-1])
+        forecast += coefficients[-1] * (log_ratio(particles) - centre)
+        return np.clip(forecast, LEAST_FORECAST, high) - log_ratio(particles)
+
+    return lambda particles, _: each(log_psi, particles, most=4 * BLOCK)

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rarebench import checks
-from rarebench.engine.bulk import take
 from rarebench.engine.particles import Particles, joined
 from rarebench.engine.process import Process
 from rarebench.engine.run import Run
@@ -23,7 +22,15 @@ class Passage(NamedTuple):
     trials: int
 
 
-Draw = Callable[[int], tuple[Particles, np.ndarray]]  # so many new particles, and their parents
+class Brood(NamedTuple):
+    """New particles, yet to be copied from these rows. Their parents are counted from `first`."""
+
+    source: Particles
+    rows: np.ndarray
+    first: int = 0
+
+
+Draw = Callable[[int], Brood]
 Stage = Callable[[Run, Process, Draw, float, int], Passage]
 LARGEST_BATCH = 2**16
 
@@ -40,11 +47,8 @@ def stage_rule(fixed_successes: bool, max_trials: int | None, resampling: Any) -
 
 
 def n_trials(run: Run, process: Process, draw: Draw, level: float, n: int) -> Passage:
-    particles, parents = draw(n)
-    keys = run.new_keys(n)
-    run.advance(process, particles, level, keys=keys)
-    passed = particles.reaching(level)
-    return Passage(particles[passed], take(parents, passed), take(keys, passed), n)
+    brood = draw(n)
+    return Passage(*run.attempt(process, brood.source, brood.rows, level), n)
 
 
 def n_successes(
@@ -60,8 +64,8 @@ def n_successes(
     while successes <= n and trials < most:
         needed = (n + 1 - successes) * (trials + 1) / (successes + 1)
         size = min(math.ceil(needed + math.sqrt(needed)), max(n, LARGEST_BATCH), most - trials)
-        particles, parents = draw(size)
-        keys = run.new_keys(size)
+        source, rows, first = draw(size)
+        particles, parents, keys = source[rows], first + rows, run.new_keys(size)
         run.advance(process, particles, level, keys=keys)
 
         order = run.rng.permutation(size)  # selection may have sorted the trials by parent

@@ -9,7 +9,7 @@ from llvmlite import ir
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import intrinsic, register_jitable
 
-from rarebench.engine.bulk import in_parts
+from rarebench.engine.bulk import empty, in_parts
 from rarebench.engine.compiler.expression import cast
 from rarebench.engine.compiler.kernel import Kernel, compile_kernel
 from rarebench.engine.compiler.native import native
@@ -62,7 +62,7 @@ def _map_lanes(
     kernel: int, table: np.ndarray, parameters: np.ndarray, first_output: int, outputs: np.ndarray
 ) -> None:
     n, width = table.shape
-    lanes = new_block(width)
+    lanes = new_block(max(width, first_output + outputs.shape[1]))
     for first in range(0, n, LANES):
         busy = min(LANES, n - first)
         inputs, results = table[first:], outputs[first:]
@@ -81,13 +81,16 @@ def apply(kernel: Kernel, table: np.ndarray, parameters: Sequence[float] = ()) -
     in_parts(lambda p: _map_lanes(kernel.address, table[p], given, 0, table[p]), len(table))
 
 
-def column(
-    kernel: Kernel, table: np.ndarray, row: int, parameters: Sequence[float] = ()
+def columns(
+    kernel: Kernel, table: np.ndarray, rows: range, parameters: Sequence[float] = ()
 ) -> np.ndarray:
-    """What the kernel stores in this row of its block, for each row of the table."""
-    given, values = np.array(parameters, float), np.empty((len(table), 1))
-    in_parts(lambda p: _map_lanes(kernel.address, table[p], given, row, values[p]), len(table))
-    return values[:, 0]
+    """What the kernel stores in these rows of its block, for each row of the table."""
+    given, values = np.array(parameters, float), empty(len(table), len(rows))
+    table = np.ascontiguousarray(table)
+    in_parts(
+        lambda p: _map_lanes(kernel.address, table[p], given, rows.start, values[p]), len(table)
+    )
+    return values
 
 
 def evaluate(outputs: Sequence[Any], inputs: np.ndarray) -> np.ndarray:
