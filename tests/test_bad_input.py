@@ -213,7 +213,12 @@ def test_bad_settings(settings, message):
 )
 def test_a_threshold_out_of_reach(model):
     with pytest.raises(ValueError, match=r"out of reach.*Check the threshold"):
-        rb.estimate(model, n=1000, replicates=1000, seed=1)
+        rb.estimate(model, "splitting", n=1000, replicates=1000, seed=1)
+
+
+def test_auto_finds_no_way_to_a_threshold_out_of_reach():
+    with pytest.raises(ValueError, match=r"out of reach.*Check the threshold"):
+        rb.estimate(diffusion(score=lambda x, t: math.tanh(x[0])), rtol=0.1, seed=1)
 
 
 def test_a_score_without_slope_warns_that_it_misses_crossings():

@@ -188,11 +188,26 @@ def test_a_tilt_that_no_method_can_check_says_so():
     assert "plain had few_ancestors" in reason
 
 
-def test_a_check_that_is_itself_too_low_gives_way_to_another():
-    low, right = made_up("misled", 1e-10, 20), made_up("learned", 1e-9, 50, price=3)
-    _, status, chosen, reason = contest(low, made_up("tilt", 1e-9, 1, shifts=True), right)
+def test_a_check_that_finds_less_than_the_tilt_is_no_objection():
+    low = made_up("misled", 1e-10, 20)
+    _, status, chosen, reason = contest(low, made_up("tilt", 1e-9, 1, shifts=True))
     assert (status, chosen) == ("ok", "tilt")
-    assert "Checked by learned" in reason
+    assert "misled found only" in reason
+
+
+def test_a_way_that_both_the_tilt_and_the_score_hide_is_found():
+    """The second coordinate shows in the score only when it is nearly there."""
+    model = chain(
+        step=lambda x, t, z, u: (x[0] + z[0], x[1] + z[1]),
+        normals=2,
+        start=(0.0, 0.0),
+        monitor="final",
+        score=lambda x, t: math.log(math.exp(x[0]) + math.exp(3 * (x[1] - 10))),
+        threshold=15,
+    )
+    law, y = stats.norm(scale=math.sqrt(10)), np.linspace(-25, 15, 400_000, endpoint=False)
+    by_first = law.pdf(y) @ law.sf(np.log(np.exp(15) - np.exp(3 * (y - 10)))) * (y[1] - y[0])
+    assert_meets(one_run(model, rtol=0.1), by_first + law.sf(15), 0.1)
 
 
 def test_a_dear_pilot_is_not_made_for_nothing_and_a_failed_one_is_named():

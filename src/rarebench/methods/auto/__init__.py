@@ -44,13 +44,16 @@ def _entrants(model: Model) -> list[Entrant]:
     # A tilt is tried as a rule, since it also meets the rare draws that splitting never does.
     price = 30 if is_exact_bridge(model) else 0
     is_timed = model.monitor == "final" or model.payoff is not None
+    explores = 1 < model.dimension <= 10  # in one, a tilt tries both sides by itself
     return [
         entrant(splitting)
         if is_timed
         else entrant(i2s, potential="learned", resampling="systematic"),
         entrant(ips, price=0 if is_timed else 2 + price),
         entrant(importance_sampling, price=price, shifts=True),
-        entrant(splitting, price=3, importance="learned", resampling="systematic"),
+        entrant(
+            splitting, price=3, explores=explores, importance="learned", resampling="systematic"
+        ),
         entrant(sis, price=5 + price, shifts=True),
         entrant(weighted_ensemble, price=10 + price),
     ]

@@ -97,7 +97,7 @@ class _Race:
         if not hopefuls:
             return False
         leader = min(hopefuls, key=lambda one: self._outlook(one, self.target))
-        if leader.is_sound and leader.entrant.shifts and self._check(leader):
+        if leader.is_sound and self._check(leader):
             return True
         if leader.is_sound and self._is_done(leader):
             return False
@@ -105,36 +105,51 @@ class _Race:
         return True
 
     def _check(self, leader: Series) -> bool:
-        """Draws one batch of a method that leaves the dynamics alone, if that can be of use."""
+        """Draws one batch for the leader's check, if that can be of use."""
+
+        def outlook(one: Series) -> float:
+            return self._outlook(one, error_to_confirm(one, leader))
+
         before, witness = self.meter(), self._witness(leader)
-        if witness:  # more than the least may show a smaller loss, or a way that few paths take
-            spare = max(leader.effort, MOMENT * self.is_compiled) - witness.effort
-            size = min(spare / witness.pace.effort, witness.lacking(2 * self.target))
-            if size <= witness.batches[-1].n or spare > self._room() / 4:
-                return False
-            self._draw(witness, min(size, self.largest))
-            return True
-
-        def error(one: Series) -> float:
-            return error_to_confirm(one, leader)
-
-        allowance = min(PATIENCE * self.unit - self.checking, self._room() / 2)
-        witnesses = [
+        is_owed = leader.entrant.shifts and not witness
+        patience = PATIENCE if is_owed else PATIENCE / 5
+        allowance = min(patience * self.unit - self.checking, self._room() / 2)
+        hopefuls = [
             one
             for one in self.field
-            if not one.entrant.shifts
+            if (not one.entrant.shifts if is_owed else one.entrant.explores and self._is_rare)
+            and one is not leader
+            and not confirms(one, leader)
             and self._may_go_on(one, self.largest)
-            and self._outlook(one, error(one)) <= allowance
+            and outlook(one) <= allowance
         ]
-        if not witnesses:
-            return False
-        cheapest = min(witnesses, key=lambda one: self._outlook(one, error(one)))
-        self._extend(cheapest, error(cheapest), self.largest)
+        if not hopefuls:
+            return witness is not None and leader.entrant.shifts and self._deepen(witness, leader)
+        chosen = min(hopefuls, key=lambda one: (not one.entrant.explores, outlook(one)))
+        if chosen.is_sound and chosen.error < leader.error:  # it is the leader that is vague
+            self._extend(leader, chosen.error / 2, self.largest)
+        else:
+            self._extend(chosen, error_to_confirm(chosen, leader), self.largest)
         self.checking += self.meter().since(before).effort
         return True
 
+    def _deepen(self, witness: Series, leader: Series) -> bool:
+        """More than the least may show a smaller loss, or a way that few paths take."""
+        spare = max(leader.effort, MOMENT * self.is_compiled) - witness.effort
+        size = min(spare / witness.pace.effort, witness.lacking(2 * self.target), self.largest)
+        if is_worth_it := size > witness.batches[-1].n and spare < self._room() / 4:
+            self._draw(witness, size)
+        return is_worth_it
+
     def _witness(self, leader: Series) -> Series | None:
-        return next((one for one in self.field if confirms(one, leader)), None)
+        """Of the checks that have passed the leader, the one that has seen most."""
+        passing = [one for one in self.field if one is not leader and confirms(one, leader)]
+        return max(passing, key=lambda one: one.outcome.interval.log_low, default=None)
+
+    @property
+    def _is_rare(self) -> bool:
+        first = self.field[0]
+        return not (first.is_sound and first.outcome.log_estimate > COMMON)
 
     def _may_lead(self, series: Series) -> bool:
         if not series.batches and self._outlook(series, self.target) > self._room() / 3:
@@ -148,7 +163,8 @@ class _Race:
             return True
         outcome, size = series.outcome, series.batches[-1].n
         if outcome.log_estimate == -math.inf:
-            limit = min(limit, max(self.n, 10 * TRIAL[1]))
+            is_lost = outcome.stalled_at is not None and series is not self.field[0]
+            limit = 0 if is_lost else min(limit, max(self.n, 10 * TRIAL[1]))
         is_patient = series.effort < PATIENCE * self.unit / GROWTH or not self.contest.explains
         return outcome.interval.status not in LASTING and size < limit and is_patient
 
@@ -164,9 +180,7 @@ class _Race:
         if series.batches:
             more = max(series.lacking(error), 0 if series.is_sound else _next_size(series, error))
             return series.pace.effort * more
-        first = self.field[0]
-        is_common = first.is_sound and first.outcome.log_estimate > COMMON
-        return self.unit * (series.entrant.price + (5 if is_common else 0)) or -1
+        return self.unit * (series.entrant.price + (0 if self._is_rare else 5)) or -1
 
     def _extend(self, series: Series, error: float, limit: int) -> None:
         self._draw(series, min(_next_size(series, error), limit) if series.batches else self.trial)
@@ -216,7 +230,7 @@ class _Race:
 
     def _told(self, outcome: Outcome, best: Series | None) -> Outcome:
         if self.contest.explains:
-            witness = self._witness(best) if best and best.entrant.shifts else None
+            witness = best and self._witness(best)
             outcome = explained(outcome, best, self.field, witness, self.goal)
         counts = self.run.counts.items()  # of all the batches
         totals = {name: ((), np.array(count)) for name, count in counts if name in outcome.records}

@@ -25,12 +25,14 @@ COMPILED, PYTHON = (20, 30_000), (5, 0)
 @dataclass
 class Entrant:
     """`price` is a guess at its pilot's effort, in units of the first entrant's. One that `shifts`
-    the noise is not believed without a check."""
+    the noise is not believed without a check. One that `explores` finds ways that the score hides,
+    and so checks every other if it can."""
 
     method: str
     build: Callable[[], Estimator]
     price: float = 0
     shifts: bool = False
+    explores: bool = False
     learns: str = ""
 
     def __post_init__(self) -> None:
@@ -43,11 +45,12 @@ class Entrant:
         method: Callable[..., Estimator],
         price: float = 0,
         shifts: bool = False,
+        explores: bool = False,
         **options: Any,
     ) -> "Entrant":
         learned = [name for name in ("potential", "importance") if options.get(name) == "learned"]
         build = partial(method, model, **options)
-        return cls(method.__name__, build, price, shifts, "".join(learned))
+        return cls(method.__name__, build, price, shifts, explores, "".join(learned))
 
     def estimator(self) -> Estimator:
         """Compiled when it is first needed, and then shared by the replicates."""

@@ -20,11 +20,10 @@ def outdoing(series: Series, field: list[Series]) -> Series | None:
 
 
 def confirms(witness: Series, leader: Series) -> bool:
-    """Whether a method that leaves the dynamics alone agrees, and rules out twice as much."""
+    """Whether a method that leaves the dynamics alone finds no more, and rules out twice as much."""
     if witness.entrant.shifts or not witness.is_sound:
         return False
-    agrees = not _exceeds(witness, leader) and not _exceeds(leader, witness)
-    return agrees and SURE * witness.error <= _margin(witness, leader)
+    return not _exceeds(witness, leader) and SURE * witness.error <= _margin(witness, leader)
 
 
 def error_to_confirm(witness: Series, leader: Series) -> float:
