@@ -38,7 +38,7 @@ def rows(quick):
     problem = {"n": N, "dimension": DIMENSION, "beta": BETA}
     ours, theirs = [], []
     with peer("openturns", "openturns_subset.py") as sampling:
-        for turn in range(3 if quick else 71):
+        for turn in range(3 if quick else 51):
             ours.append(subset(turn, 2 * TURN))
             seeds = range(TURN * turn, TURN * (turn + 1))
             theirs.append(pd.DataFrame(sampling(seed=seed, **problem) for seed in seeds))
@@ -54,9 +54,9 @@ def rows(quick):
         1e3 * their_work,
         at_least=5,
         error=math.hypot(our_error, their_error),
-        note=" ".join(
-            f"Over {len(runs)} runs, {side} has {accuracy(runs, EXACT)}, and {coverage(runs)} of "
-            "its 95% intervals hold the exact answer."
+        note="; ".join(
+            f"over {len(runs)} runs, {side} has {accuracy(runs, EXACT)}, and {coverage(runs)} of "
+            "its 95% intervals hold the exact answer"
             for side, runs in (("rarebench", ours), ("OpenTURNS", theirs))
         ),
     )

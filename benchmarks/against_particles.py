@@ -32,6 +32,6 @@ def rows(quick):
         f"particles {version('particles')}",
         1e3 * theirs["seconds"].median(),
         at_least=4,
-        note=f"Over {len(turns)} runs a side, rarebench has {accuracy(ours, exact)}; "
-        f"particles has {accuracy(theirs, exact)}.",
+        note=f"over {len(turns)} runs a side, rarebench has {accuracy(ours, exact)}; "
+        f"particles has {accuracy(theirs, exact)}",
     )

@@ -36,7 +36,8 @@ def _section(title, rows):
     if not any(row.yardstick for row in rows):
         lines = [[*line[:2], line[-1]] for line in lines]
     table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
-    return "\n\n".join([f"### {title}", table, *(row.note for row in rows if row.note)])
+    notes = "\n".join(f"- *{row.case}*: {row.note}" for row in rows if row.note)
+    return "\n\n".join(filter(None, [f"### {title}", table, notes]))
 
 
 def _cells(row):
