@@ -4,12 +4,14 @@ import os
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 import xarray as xr
 
 import rarebench as rb
 from rarebench.cli import main
 from rarebench.cli.exact import log_exact
+from rarebench.estimation import make_runs
 
 MODEL_FILE = """
 import math, scipy.stats
@@ -95,11 +97,12 @@ def test_a_stated_answer_is_shown(capsys, folder):
 
 
 def test_the_shares_of_modes_are_weighted_by_the_estimates(capsys, monkeypatch):
-    runs = rb.estimate(rb.models.gaussian_walk(1), "crude", n=100, replicates=3, seed=1).assign(
-        log_estimate=("replicate", [-2000, -2000 + math.log(3), -math.inf]),
-        mode_share=(("replicate", "mode"), [[1, 0], [0.2, 0.8], [math.nan, math.nan]]),
+    runs = make_runs(rb.models.gaussian_walk(1), "crude", {}, n=100, replicates=3, seed=1)
+    runs.variables.update(
+        log_estimate=("replicate", np.array([-2000, -2000 + math.log(3), -math.inf])),
+        mode_share=(("replicate", "mode"), np.array([[1, 0], [0.2, 0.8], [math.nan, math.nan]])),
     )
-    monkeypatch.setattr("rarebench.estimation.estimate", lambda *_, **__: runs)
+    monkeypatch.setattr("rarebench.estimation.make_runs", lambda *_, **__: runs)
     words = "gaussian_walk", "--set", "threshold=1"
     assert as_json(capsys, *words)["mode_share"] == pytest.approx([0.4, 0.6])
     assert main(["estimate", *words]) == 0
@@ -175,7 +178,7 @@ def test_help_imports_nothing_heavy():
 
 def test_a_warm_estimate_imports_only_what_it_needs():
     slow = [f"scipy.{name}" for name in ("stats", "linalg", "sparse", "optimize", "integrate")]
-    slow += ["matplotlib", "netCDF4", "numba.np.linalg"]
+    slow += ["matplotlib", "pandas", "xarray", "netCDF4", "numba.np.linalg"]
     code = (
         "import sys; from rarebench.cli import main; main(sys.argv[1:]); "
         f"print([name for name in {slow} if name in sys.modules])"

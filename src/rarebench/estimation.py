@@ -7,10 +7,9 @@ from collections.abc import Generator, Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import PurePath
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from rarebench import __version__, checks
 from rarebench.blackbox.store import Store
@@ -33,8 +32,25 @@ from rarebench.methods.users.method import Method, find_method
 from rarebench.models.kinds import Function, Model, Simulator, check_model
 from rarebench.replication import Replicate, replicate_all
 
+if TYPE_CHECKING:  # it takes a third of a second to import, and the command line can do without
+    import xarray as xr
+
 DEFAULT_N = 10_000
 CONVINCING_STALLS = 10
+
+
+class Runs(NamedTuple):
+    """The makings of a Dataset."""
+
+    variables: dict[str, tuple[Any, np.ndarray]]
+    indices: range
+    attrs: dict[str, Any]
+
+    def dataset(self) -> "xr.Dataset":
+        import xarray as xr
+
+        runs = xr.Dataset(self.variables, {"replicate": self.indices}, self.attrs)
+        return runs.assign_coords(mode=range(runs.sizes["mode"])) if "mode" in runs.dims else runs
 
 
 def estimate(
@@ -47,7 +63,7 @@ def estimate(
     threads: int | None = None,
     rtol: float | None = None,
     **options: Any,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Estimates the probability of the model's rare event, in independent runs of n particles.
 
     With `rtol`, each replicate goes on until its 95% interval is within that share of its estimate,
@@ -59,6 +75,18 @@ def estimate(
     """
     if rtol is not None:
         options["rtol"] = rtol
+    return make_runs(model, method, options, n, replicates, seed, threads).dataset()
+
+
+def make_runs(
+    model: Model,
+    method: str | Function,
+    options: Mapping[str, Any],
+    n: int = DEFAULT_N,
+    replicates: int = 1,
+    seed: int | None = None,
+    threads: int | None = None,
+) -> Runs:
     n, count = checks.whole("n", n), checks.whole("replicates", replicates)
     method = find_method(method)
     if isinstance(method, str) and options.get("store") is not None:
@@ -75,18 +103,18 @@ def estimate(
             if len(done) == min(count, CONVINCING_STALLS):
                 _refuse_unreachable(done, model, options)
     if all(result.outcome.log_estimate == -math.inf for result in done):
-        warnings.warn(_nothing_found(model), RuntimeWarning, stacklevel=2)
+        warnings.warn(_nothing_found(model), RuntimeWarning, stacklevel=3)
     if any(result.outcome.interval.status == "exploded" for result in done):
         warnings.warn(
             "the trials multiplied past max_growth, so a run was stopped and has no estimate. "
             "Lower factor if you gave one. If not, the pilot missed a way up: raise pilot or "
             "max_growth, or use splitting or ams, whose work is fixed",
             RuntimeWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     for caution in dict.fromkeys(text for result in done for text in result.outcome.cautions):
-        warnings.warn(caution, RuntimeWarning, stacklevel=2)
-    return _dataset(model, done, range(count), method, options, n, seed)
+        warnings.warn(caution, RuntimeWarning, stacklevel=3)
+    return _gathered(model, done, range(count), method, options, n, seed)
 
 
 def run_replicates(
@@ -98,10 +126,10 @@ def run_replicates(
     replicates: range,
     seed: int,
     threads: int,
-) -> xr.Dataset:
+) -> "xr.Dataset":
     """Some of `estimate`'s replicates, with no verdict that would depend on which ones."""
     done = list(_start(model, method, options, n, replicates, seed, threads))
-    return _dataset(model, done, replicates, method, options, n, seed)
+    return _gathered(model, done, replicates, method, options, n, seed).dataset()
 
 
 def check_request(model: Model, method: str | Function, options: Mapping[str, Any]) -> Estimator:
@@ -195,7 +223,7 @@ def _refuse_unreachable(done: list[Replicate], model: Model, options: Mapping[st
         )
 
 
-def _dataset(
+def _gathered(
     model: Model,
     done: list[Replicate],
     indices: range,
@@ -203,7 +231,7 @@ def _dataset(
     options: Mapping[str, Any],
     n: int,
     seed: int,
-) -> xr.Dataset:
+) -> Runs:
     outcomes = [result.outcome for result in done]
     logs = {
         "estimate": np.array([outcome.log_estimate for outcome in outcomes]),
@@ -224,8 +252,7 @@ def _dataset(
     if method == "i2s" and settings["potential"]:
         del settings["alpha"]
     attrs = {name: _attribute(value) for name, value in settings.items() if value is not None}
-    runs = xr.Dataset(variables, {"replicate": indices}, {**attrs, "version": __version__})
-    return runs.assign_coords(mode=range(runs.sizes["mode"])) if "mode" in runs.dims else runs
+    return Runs(variables, indices, {**attrs, "version": __version__})
 
 
 def reported(done: list[Replicate]) -> dict[str, Any]:

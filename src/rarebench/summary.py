@@ -1,10 +1,14 @@
 """`summarize`: one estimate and one interval from many replicates."""
 
 import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 from scipy import special
+
+if TYPE_CHECKING:  # it takes a third of a second to import, and the command line can do without
+    import xarray as xr
 
 ENOUGH_RUNS = 10
 # Signs of an error that runs share, so that their agreement does not answer them.
@@ -18,31 +22,38 @@ SYSTEMATIC: tuple[str, ...] = (
 SYSTEMATIC += ("unchecked", "out_of_budget")
 
 
-def summarize(runs: xr.Dataset) -> xr.Dataset:
+def summarize(runs: "xr.Dataset") -> "xr.Dataset":
     """The mean of the replicates, with a 95% interval. Extinct runs count as zeros."""
+    import xarray as xr
+
     if not isinstance(runs, xr.Dataset) or "log_estimate" not in runs:
         raise TypeError("summarize takes the Dataset that estimate returns")
     if runs["log_estimate"].ndim > 1 or runs["log_estimate"].size == 0:
         raise ValueError("summarize takes the replicates of one cell; pick it with isel(cell=...)")
-    return _pooled(runs).assign(_time_step_error(runs))
+    return xr.Dataset(summary_of(runs))
 
 
-def _time_step_error(runs: xr.Dataset) -> dict[str, float]:
+def summary_of(runs: Mapping[Any, Any]) -> dict[str, Any]:
+    """From the array of each variable."""
+    return _pooled(runs) | _time_step_error(runs)
+
+
+def _time_step_error(runs: Mapping[Any, Any]) -> dict[str, float]:
     """The mean of what `half_step` found in the runs where it found anything."""
     names = [f"time_step_error{end}" for end in ("", "_low", "_high")]
     if names[0] not in runs:
         return {}
     with np.errstate(divide="ignore"):
-        logs, lows, highs = (np.log1p(np.atleast_1d(runs[name].values)) for name in names)
+        logs, lows, highs = (np.log1p(np.atleast_1d(runs[name])) for name in names)
     if not (known := np.isfinite(logs)).any():
         return dict.fromkeys(names, math.nan)
     mean, reach = logs[known].mean(), np.linalg.norm((highs - lows)[known] / 2) / known.sum()
     return dict(zip(names, np.expm1([mean, mean - reach, mean + reach]).tolist(), strict=True))
 
 
-def _pooled(runs: xr.Dataset) -> xr.Dataset:
+def _pooled(runs: Mapping[Any, Any]) -> dict[str, Any]:
     logs, lows, highs, statuses = (
-        np.atleast_1d(runs[name].values)
+        np.atleast_1d(runs[name])
         for name in ("log_estimate", "log_ci_low", "log_ci_high", "status")
     )
     count, top = len(logs), logs.max()
@@ -71,16 +82,14 @@ def _pooled(runs: xr.Dataset) -> xr.Dataset:
     return _scalars(log_mean, rstd, log_mean - reach, min(log_mean + reach, ceiling), status)
 
 
-def _scalars(log_mean: float, rstd: float, low: float, high: float, status: str) -> xr.Dataset:
-    return xr.Dataset(
-        {
-            "mean": math.exp(log_mean),
-            "log_mean": log_mean,
-            "rstd": rstd,
-            "ci_low": math.exp(low),
-            "ci_high": math.exp(high),
-            "log_ci_low": low,
-            "log_ci_high": high,
-            "status": status,
-        }
-    )
+def _scalars(log_mean: float, rstd: float, low: float, high: float, status: str) -> dict[str, Any]:
+    return {
+        "mean": math.exp(log_mean),
+        "log_mean": log_mean,
+        "rstd": rstd,
+        "ci_low": math.exp(low),
+        "ci_high": math.exp(high),
+        "log_ci_low": low,
+        "log_ci_high": high,
+        "status": status,
+    }

@@ -39,31 +39,31 @@ def describe(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     from contextlib import redirect_stdout
 
-    from rarebench import estimate, summarize
+    from rarebench.estimation import make_runs
     from rarebench.methods import RUN_OPTIONS, check_options
     from rarebench.methods.users.method import find_method
     from rarebench.models.lookup import find_model
+    from rarebench.summary import summary_of
 
     if arguments.out:
         check_writable(arguments.out)
-    options = dict(arguments.option)
-    given = {
-        key: getattr(arguments, key) for key in ("n", "replicates", "seed", "threads", *RUN_OPTIONS)
-    }
-    settings = {key: value for key, value in given.items() if value is not None}
+    given = {key: value for key, value in vars(arguments).items() if value is not None}
+    settings = {key: given[key] for key in ("n", "replicates", "seed", "threads") if key in given}
+    options = dict(arguments.option) | {key: given[key] for key in RUN_OPTIONS if key in given}
     with redirect_stdout(sys.stderr):  # what a user's file prints is no part of the answer
         method = find_method(arguments.method)
         check_options(method, options)
         model = find_model(arguments.model, dict(arguments.set))
-        runs = estimate(model, method, **settings, **options)
+        made = make_runs(model, method, options, **settings)
 
+    runs = {name: values for name, (_, values) in made.variables.items()}
     report = {
         "model": arguments.model,
         "method": arguments.method,
-        "n": runs.attrs["n"],
-        "replicates": runs.sizes["replicate"],
-        "seed": int(runs.attrs["seed"]),
-        **{str(name): value.item() for name, value in summarize(runs).items()},
+        "n": made.attrs["n"],
+        "replicates": len(made.indices),
+        "seed": int(made.attrs["seed"]),
+        **summary_of(runs),
         "cost": runs["cost"].sum().item(),
         "seconds": runs["seconds"].sum().item(),
     }
@@ -76,16 +76,18 @@ def run(arguments: argparse.Namespace) -> None:
         from rarebench.study.storage import write_netcdf
 
         write_netcdf(
-            runs.assign_attrs(model=arguments.model, parameters=repr(dict(arguments.set))),
+            made.dataset().assign_attrs(
+                model=arguments.model, parameters=repr(dict(arguments.set))
+            ),
             arguments.out,
         )
 
 
 def _choice(runs: Any) -> dict[str, str]:
     """The method that most runs chose, and the reason that the first of them gave."""
-    names = runs["chosen"].values.tolist()
+    names = runs["chosen"].tolist()
     chosen = max(names, key=names.count)
-    return {"chosen": chosen, "reason": runs["reason"].values[names.index(chosen)].item()}
+    return {"chosen": chosen, "reason": runs["reason"][names.index(chosen)].item()}
 
 
 def _mode_shares(runs: Any) -> list[float] | None:
@@ -94,7 +96,7 @@ def _mode_shares(runs: Any) -> list[float] | None:
 
     from rarebench.engine.weights import shares
 
-    logs, parts = runs["log_estimate"].values, runs["mode_share"].transpose("replicate", ...).values
+    logs, parts = runs["log_estimate"], runs["mode_share"]
     if not (found := np.isfinite(logs)).any():
         return None
     return (shares(logs[found]) @ np.nan_to_num(parts[found])).tolist()
