@@ -34,6 +34,16 @@ def test_operations_in_parts_are_numpys(n, threads):
         pool.submit(check).result()
 
 
+@pytest.mark.parametrize("width", [1, 2, 4, 5, 8, 11])
+def test_rows_of_any_width_are_taken_whole(width):
+    table = np.random.default_rng(0).integers(2**64, size=(500, width), dtype=np.uint64)
+    indices = np.random.default_rng(1).integers(500, size=5000)
+    assert np.array_equal(bulk.take(table, indices), table[indices])
+    assert np.array_equal(bulk.take(table, indices - 500), table[indices])
+    with pytest.raises(IndexError):
+        bulk.take(table, indices + 1)
+
+
 def test_the_descending_order():
     values = np.r_[1e6 + np.random.default_rng(0).normal(size=3000), -np.inf, 0, 0]
     order = bulk.descending(values)

@@ -10,18 +10,23 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rarebench.engine.compiler.native import native
+from rarebench.engine.compiler.pointers import cells_of, copy_four, prefetch
 from rarebench.engine.recycling import WORTH_KEEPING
 from rarebench.engine.threads import Team
 
 Result = TypeVar("Result")
 BLOCK = 2**10  # entries that a loop can pass over several times in the fastest cache
 PART = 2**16  # fewer entries are not worth waking a thread for
-VALUES = "Array(float64, 1, 'C', readonly=True)"  # in a signature, an array that is only read
+FAR = 2**19  # more entries than this are seldom in any cache
+# In a signature, arrays that are only read.
+VALUES = "Array(float64, 1, 'C', readonly=True)"
+INDICES = "Array(int64, 1, 'C', readonly=True)"
+TABLE = "Array(float64, 2, 'C', readonly=True)"
 
 
 def empty(n: int, *row: int, dtype: Any = float) -> np.ndarray:
     """Room for n rows of numbers, in memory that this run has used before if it is large."""
-    if 8 * n * math.prod(row) < WORTH_KEEPING or dtype == np.dtype(object):
+    if 8 * n * math.prod(row) < WORTH_KEEPING:
         return np.empty((n, *row), dtype)
     return Team.current().recycler.empty((n, *row), dtype)
 
@@ -67,14 +72,46 @@ def _folded(operation: np.ufunc, first: np.ndarray, others: tuple[Any, ...]) -> 
     return result
 
 
+@native(f"boolean({TABLE}, {INDICES}, float64[:, ::1])")
+def _gather(table: np.ndarray, indices: np.ndarray, taken: np.ndarray) -> bool:
+    """Stops at an index that is not from 0 to the last row."""
+    (n, width), source, target = table.shape, cells_of(table), cells_of(taken)
+    # Selection draws at random within one block after another. The processor cannot foresee that.
+    reads_ahead = table.size > FAR and len(indices) > 1 and abs(indices[1] - indices[0]) < BLOCK
+    for j in range(len(indices)):
+        i = indices[j]
+        if np.uint64(i) >= np.uint64(n):
+            return False
+        if reads_ahead:
+            prefetch(source, ((i | BLOCK - 1) + (j & BLOCK - 1)) * width)
+        if width == 1:
+            target[j] = source[i]
+        elif width == 4:
+            copy_four(source, 4 * i, target, 4 * j)
+        elif width > 4:
+            for column in range(0, width - 4, 4):
+                copy_four(source, i * width + column, target, j * width + column)
+            copy_four(source, (i + 1) * width - 4, target, (j + 1) * width - 4)
+        else:
+            for column in range(width):
+                target[j * width + column] = source[i * width + column]
+    return True
+
+
 def take(array: np.ndarray, indices: np.ndarray) -> np.ndarray:
-    """`array[indices]`, for indices that are known to be in range."""
-    if len(indices) <= PART:
-        return array.take(indices, 0, None, "wrap")
+    """`array[indices]`."""
+    if len(indices) <= 2 * BLOCK or not _is_plain(array, indices):
+        return array.take(indices, 0)
     taken = empty(len(indices), *array.shape[1:], dtype=array.dtype)
-    array = np.ascontiguousarray(array)  # or each part would make a copy of its own
-    in_parts(lambda part: array.take(indices[part], 0, taken[part], "wrap"), len(indices))
-    return taken
+    table, rows = (a.view(float).reshape(len(a), -1) for a in (array, taken))
+    in_range = in_parts(lambda part: _gather(table, indices[part], rows[part]), len(indices))
+    return taken if all(in_range) else array.take(indices, 0)
+
+
+def _is_plain(array: np.ndarray, indices: np.ndarray) -> bool:
+    is_numbers = array.size > 0 and array.itemsize == 8 and not array.dtype.hasobject
+    is_list = indices.dtype == np.int64 and indices.ndim == 1
+    return is_numbers and is_list and array.flags.c_contiguous and indices.flags.c_contiguous
 
 
 @native("int64(Array(float64, 1, 'A', readonly=True), float64, float64, int64, int64[::1])")

@@ -13,8 +13,9 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, register_jitable
 
-from rarebench.engine.compiler.blocks import EVERY_LANE, cells_of, first_of
+from rarebench.engine.compiler.blocks import EVERY_LANE, first_of
 from rarebench.engine.compiler.elementary import ONE_BITS
+from rarebench.engine.compiler.pointers import cells_of
 from rarebench.engine.compiler.writer import LANES, VECTOR
 from rarebench.engine.splitmix import GAMMA, mix
 from rarebench.engine.ziggurat import PICKS, SCALES, leftover

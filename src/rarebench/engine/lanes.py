@@ -8,9 +8,10 @@ import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 from numba.extending import register_jitable
 
-from rarebench.engine.compiler.blocks import call_kernel, cells_of, first_lanes, first_of, new_block
+from rarebench.engine.compiler.blocks import call_kernel, first_lanes, first_of, new_block
 from rarebench.engine.compiler.kernel import Kernel
 from rarebench.engine.compiler.native import native
+from rarebench.engine.compiler.pointers import cells_of
 from rarebench.engine.compiler.writer import LANES
 from rarebench.engine.generator import STATE_ROWS, fill, seed
 from rarebench.engine.particles import CLOCK, FATE, FAULTY, PEAK, RUNNING, STATE

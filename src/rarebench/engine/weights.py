@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from rarebench.engine.bulk import BLOCK, VALUES, empty, in_parts
+from rarebench.engine.bulk import BLOCK, INDICES, VALUES, empty, in_parts
 from rarebench.engine.compiler.elementary import LN2_HIGH, LN2_LOW, ROUNDER
 from rarebench.engine.compiler.native import native
 
@@ -107,7 +107,7 @@ def effective_size(log_weights: np.ndarray) -> float:
     return weigh(log_weights, keep=False).effective_size
 
 
-@native(f"void(float64[::1], Array(int64, 1, 'C', readonly=True), {VALUES}, float64[::1])")
+@native(f"void(float64[::1], {INDICES}, {VALUES}, float64[::1])")
 def _add_by(
     log_sums: np.ndarray, groups: np.ndarray, log_weights: np.ndarray, totals: np.ndarray
 ) -> None:

@@ -13,6 +13,7 @@ from rarebench.engine.bulk import empty, in_parts
 from rarebench.engine.compiler.expression import cast
 from rarebench.engine.compiler.kernel import Kernel, compile_kernel
 from rarebench.engine.compiler.native import native
+from rarebench.engine.compiler.pointers import cells_of
 from rarebench.engine.compiler.writer import LANES
 
 EVERY_LANE = np.uint64(2**LANES - 1)
@@ -26,16 +27,6 @@ def call_kernel(_: Any, kernel: Any, block: Any, parameters: Any, live: Any) -> 
         return builder.call(function, args[1:])
 
     return numba.uint64(*[numba.int64] * 3, numba.uint64), generate
-
-
-@intrinsic
-def cells_of(_: Any, array: Any) -> Any:
-    """A contiguous array as a bare pointer, whose indices need neither strides nor checks."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return context.make_array(array)(context, builder, args[0]).data
-
-    return numba.types.CPointer(array.dtype)(array), generate
 
 
 @register_jitable
@@ -57,40 +48,56 @@ def first_of(lanes: np.uint64) -> tuple[int, np.uint64]:
     return np.int64(trailing_zeros(lanes)), lanes & lanes - np.uint64(1)
 
 
-@native("void(int64, float64[:, ::1], float64[::1], int64, float64[:, ::1])")
+@native("void(int64, int64[::1], float64[:, ::1], float64[::1], int64, float64[:, ::1])")
 def _map_lanes(
-    kernel: int, table: np.ndarray, parameters: np.ndarray, first_output: int, outputs: np.ndarray
+    kernel: int,
+    loads: np.ndarray,
+    table: np.ndarray,
+    parameters: np.ndarray,
+    first_output: int,
+    outputs: np.ndarray,
 ) -> None:
-    n, width = table.shape
-    lanes = new_block(max(width, first_output + outputs.shape[1]))
+    (n, width), count = table.shape, outputs.shape[1]
+    lanes = new_block(max(width, first_output + count))
+    cells, source, target = cells_of(lanes), cells_of(table), cells_of(outputs)
     for first in range(0, n, LANES):
         busy = min(LANES, n - first)
-        inputs, results = table[first:], outputs[first:]
-        for row in range(width):
+        for row in loads:
             for lane in range(busy):
-                lanes[row, lane] = inputs[lane, row]
+                cells[row * LANES + lane] = source[(first + lane) * width + row]
         call_kernel(kernel, lanes.ctypes.data, parameters.ctypes.data, first_lanes(busy))
-        for row in range(outputs.shape[1]):
+        for row in range(count):
             for lane in range(busy):
-                results[lane, row] = lanes[first_output + row, lane]
+                target[(first + lane) * count + row] = cells[(first_output + row) * LANES + lane]
 
 
 def apply(kernel: Kernel, table: np.ndarray, parameters: Sequence[float] = ()) -> None:
     """Runs the kernel on each row of the table, in place."""
-    given = np.array(parameters, float)
-    in_parts(lambda p: _map_lanes(kernel.address, table[p], given, 0, table[p]), len(table))
+    _map(kernel, np.arange(table.shape[1]), table, parameters, 0, table)
 
 
 def columns(
     kernel: Kernel, table: np.ndarray, rows: range, parameters: Sequence[float] = ()
 ) -> np.ndarray:
     """What the kernel stores in these rows of its block, for each row of the table."""
-    given, values = np.array(parameters, float), empty(len(table), len(rows))
-    table = np.ascontiguousarray(table)
-    in_parts(
-        lambda p: _map_lanes(kernel.address, table[p], given, rows.start, values[p]), len(table)
-    )
+    values, loads = empty(len(table), len(rows)), kernel.loads[kernel.loads < table.shape[1]]
+    _map(kernel, loads, np.ascontiguousarray(table), parameters, rows.start, values)
     return values
+
+
+def _map(
+    kernel: Kernel,
+    loads: np.ndarray,
+    table: np.ndarray,
+    parameters: Sequence[float],
+    first_output: int,
+    outputs: np.ndarray,
+) -> None:
+    given = np.array(parameters, float)
+    in_parts(
+        lambda p: _map_lanes(kernel.address, loads, table[p], given, first_output, outputs[p]),
+        len(table),
+    )
 
 
 def evaluate(outputs: Sequence[Any], inputs: np.ndarray) -> np.ndarray:

@@ -12,10 +12,11 @@ from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
+import numpy as np
 
 from rarebench.engine import stopwatch
 from rarebench.engine.compiler import cache
-from rarebench.engine.compiler.expression import FLOAT, Expr
+from rarebench.engine.compiler.expression import FLOAT, Expr, nodes_of
 from rarebench.engine.compiler.native import CPU, FEATURES, TARGET
 from rarebench.engine.compiler.writer import LIVE, Writer
 
@@ -35,7 +36,14 @@ def parameter(index: int) -> Expr:
 class Kernel:
     address: int
     source: str
+    _stored: list[Expr]
     _owners: Any  # the machine code, and the expressions whose tables and functions it points to
+
+    @functools.cached_property
+    def loads(self) -> np.ndarray:
+        """The rows that the stores depend on."""
+        rows = {node.detail for node in nodes_of(self._stored) if node.op == "load"}
+        return np.array(sorted(rows), np.int64)
 
     def assembly(self) -> str:
         machine = _target_machine()
@@ -66,7 +74,8 @@ def _compile(stores: tuple[tuple[int, _Same], ...], live: _Same) -> Kernel:
         written = Writer().kernel({row: value.node for row, value in stores}, live.node)
         source, addresses = _with_symbols(written)
         engine = _linked(_machine_code(source), addresses)
-    return Kernel(engine.get_function_address("kernel"), source, (engine, stores, live))
+    stored = [value.node for _, value in stores]
+    return Kernel(engine.get_function_address("kernel"), source, stored, (engine, live))
 
 
 def _with_symbols(source: str) -> tuple[str, dict[str, int]]:
