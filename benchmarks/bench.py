@@ -57,7 +57,7 @@ def machine():
         vectors = "Its widest vectors are AVX2, so these are also the figures for AVX2."
     else:
         vectors = "It has no AVX2."
-    return f"Measured on {available_threads()} cores of an {name.strip()} ({CPU}). {vectors}"
+    return f"The machine: {name.strip()} ({CPU}), {available_threads()} cores. {vectors}"
 
 
 def main():

@@ -63,9 +63,7 @@ def _result(row):
 def _target(row):
     if row.at_least is not None:
         return f"≥ {row.at_least:g}"
-    if row.at_most is not None:
-        return f"≤ {row.at_most:g}" + (f" {row.unit}" if row.theirs is None else "")
-    return ""
+    return "" if row.at_most is None else f"≤ {row.at_most:g}"
 
 
 def _margin(row):
