@@ -83,7 +83,7 @@ def test_racing_processes_and_edits_give_no_wrong_number(tmp_path, folder):
 
     def expected(gain=2.0, push=1, shift=3.0, slope=10.0, last=0.5, base=2):
         x = gain * (gain * push + shift + last + push) + shift + slope + last
-        return pytest.approx(x + np.ceil(np.log(x) / np.log(base)), rel=1e-12)
+        return pytest.approx(x + (np.ceil(np.log(x) / np.log(base)) if base else 0), rel=1e-12)
 
     for name, text in FILES.items():
         (tmp_path / name).write_text(text)
@@ -99,6 +99,7 @@ def test_racing_processes_and_edits_give_no_wrong_number(tmp_path, folder):
     assert entries(folder) == filled
 
     for name, old, new, change in [
+        ("model.py", "+ halvings(x[0])", "+ 0 * abs(-x[0])", {"base": None}),  # Numba is slow
         ("model.py", "+ 0.5", "+ 0.7", {"last": 0.7}),
         ("helper.py", "x + 1", "x + 4", {"push": 4}),
         ("model.py", "shift=3.0", "shift=5.0", {"shift": 5.0}),
