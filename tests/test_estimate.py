@@ -104,7 +104,7 @@ def test_a_run_that_rests_on_few_paths_says_so():
 
 def test_a_run_that_favours_early_paths_too_much_says_so():
     runs = rb.estimate(rb.models.brownian_bridge(3), "i2s", alpha=0.5, replicates=30, seed=1)
-    assert set(runs["status"].values) == {"few_ancestors", "uneven_weights"}
+    assert set(runs["status"].values) - {"islands_disagree"} == {"few_ancestors", "uneven_weights"}
 
 
 def test_doubtful_runs_that_differ_widely_make_no_sound_mean():

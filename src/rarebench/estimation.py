@@ -31,6 +31,7 @@ from rarebench.methods.suitability import Unsuitable, objection
 from rarebench.methods.users.method import Method, find_method
 from rarebench.models.kinds import Function, Model, Simulator, check_model
 from rarebench.replication import Replicate, replicate_all
+from rarebench.statuses import advice
 
 if TYPE_CHECKING:  # it takes a third of a second to import, and the command line can do without
     import xarray as xr
@@ -50,6 +51,7 @@ class Runs(NamedTuple):
         import xarray as xr
 
         runs = xr.Dataset(self.variables, {"replicate": self.indices}, self.attrs)
+        runs["status"].attrs = {s: advice(s) for s in runs["status"].values.tolist() if s != "ok"}
         return runs.assign_coords(mode=range(runs.sizes["mode"])) if "mode" in runs.dims else runs
 
 

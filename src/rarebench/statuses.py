@@ -5,6 +5,8 @@ ADVICE = {
     "few_ancestors": "too few paths carry the estimate to trust its interval: raise n",
     "uneven_weights": "a few weights carry the estimate, so it is likely too low: raise n, or "
     "flatten the potential",
+    "islands_disagree": "a few starting paths outweigh all the others, as when the score misleads, "
+    "so the estimate is likely too low: raise n, give an importance function, or use sis",
     "exploded": "the trials multiplied past max_growth, and were stopped: lower factor, or "
     "raise pilot",
     "unsettled": "the model has a slow regime that the warm-up missed: raise warmup",

@@ -7,30 +7,37 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import special
 
+from rarebench.statuses import advice
+
 if TYPE_CHECKING:  # it takes a third of a second to import, and the command line can do without
     import xarray as xr
 
 ENOUGH_RUNS = 10
 # Signs of an error that runs share, so that their agreement does not answer them.
-SYSTEMATIC: tuple[str, ...] = (
+SYSTEMATIC = (
     "uneven_weights",
     "missed_ways",
     "unsettled",
     "plateau",
     "unvisited_modes",
+    "unchecked",
+    "out_of_budget",
 )
-SYSTEMATIC += ("unchecked", "out_of_budget")
 
 
 def summarize(runs: "xr.Dataset") -> "xr.Dataset":
-    """The mean of the replicates, with a 95% interval. Extinct runs count as zeros."""
+    """The mean of the replicates, with a 95% interval. Extinct runs count as zeros.
+
+    The attribute `advice` says what to do about the status, and is empty if that is "ok".
+    """
     import xarray as xr
 
     if not isinstance(runs, xr.Dataset) or "log_estimate" not in runs:
         raise TypeError("summarize takes the Dataset that estimate returns")
     if runs["log_estimate"].ndim > 1 or runs["log_estimate"].size == 0:
         raise ValueError("summarize takes the replicates of one cell; pick it with isel(cell=...)")
-    return xr.Dataset(summary_of(runs))
+    summary = summary_of(runs)
+    return xr.Dataset(summary, attrs={"advice": advice(summary["status"])})
 
 
 def summary_of(runs: Mapping[Any, Any]) -> dict[str, Any]:

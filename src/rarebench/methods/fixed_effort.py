@@ -15,6 +15,7 @@ from rarebench.engine.resampling import SCHEMES
 from rarebench.engine.run import Run
 from rarebench.engine.weights import Weights, largest, log_sum, log_sums_by, weigh
 from rarebench.methods import intervals
+from rarebench.methods.drift import drift_of
 from rarebench.methods.history import History
 from rarebench.methods.levels import Ladder
 from rarebench.methods.outcome import Interval, Outcome
@@ -49,7 +50,7 @@ class FixedEffort:
         history = History(process, ladder.levels, n, self.entrances, lineage)
         run.expect(n * (len(ladder.levels) + 1))
 
-        draw, log_theta = partial(history.start, run), 0.0
+        draw, log_theta, drifts = partial(history.start, run), 0.0, 0.0
         for k, level in enumerate([*ladder.levels, math.inf], start=1):
             passage = self.stage(run, process, draw, level, n)
             passed = passage.particles
@@ -68,23 +69,23 @@ class FixedEffort:
             weights = weigh(log_w)
             log_theta, log_v = log_theta + weights.log_sum, minus(log_v, log_w)
             draw = partial(self._children, run, passed, weights)
+            drifts += drift_of(self.resampling, weights, n)
 
         history.log_hits = log_hits = log_theta + log_v + process.log_payoff_of(passed)
-        interval = self._interval(log_hits, ancestors, history, n)
+        interval = self._interval(log_hits, ancestors, history, n, drifts)
         return Outcome(log_sum(log_hits), interval, history.records(), ladder.stalled_at), history
 
     def _children(self, run: Run, parents: Particles, weights: Weights, count: int) -> Brood:
         return Brood(parents, run.select(weights, count, self.resampling))
 
     def _interval(
-        self, log_hits: np.ndarray, ancestors: np.ndarray, history: History, n: int
+        self, log_hits: np.ndarray, ancestors: np.ndarray, history: History, n: int, drifts: float
     ) -> Interval:
         if len(history.levels) == 1 and self.process.model.payoff is None:
             return intervals.binomial(history.counts[0], history.trials[0])
         if not len(log_hits):
             return intervals.EXTINCT
         families = log_sums_by(ancestors, log_hits, n)
-        drifts = len(history.levels) - 1 if self.resampling == "multinomial" else 0
         # No run does better than ideal level sets. With fixed successes, families do not show that.
         ideal = float(np.sum(1 / np.array(history.counts) - 1 / np.array(history.trials)))
         unseen = 0 if self.stage is n_trials else ideal

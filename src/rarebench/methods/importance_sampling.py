@@ -60,5 +60,7 @@ def _self_normalised(run: Run, pilot: Pilot, n: int) -> Outcome:
     # The ratio's relative error is a sum of these terms, within each of the two fixed halves.
     terms = shares(log_values) - shares(log_w)
     variance = sum(len(half) * half.var(ddof=1) for half in np.split(terms, [plain]))
-    interval = intervals.weighted(outcome.log_estimate, variance, log_values)
+    interval = intervals.weighted(
+        outcome.log_estimate, variance, intervals.Parts.from_logs(log_values)
+    )
     return replace(outcome, interval=interval)

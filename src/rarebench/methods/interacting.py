@@ -15,8 +15,9 @@ from rarebench.engine.process import Measure, Process
 from rarebench.engine.run import Run
 from rarebench.engine.weights import Weights, add_by, largest, log_sum, weigh
 from rarebench.methods import intervals
+from rarebench.methods.drift import Drift
 from rarebench.methods.levels import Ladder
-from rarebench.methods.outcome import Outcome
+from rarebench.methods.outcome import Interval, Outcome
 from rarebench.methods.survey import Survey
 
 LogPsi = Callable[[Particles, np.ndarray], np.ndarray]  # of the particles and their log weights
@@ -26,8 +27,8 @@ HOPELESS = -1000 * math.log(10)
 class Hits:
     """The paths that have met the event, set aside with their weights."""
 
-    def __init__(self, process: Process, n: int) -> None:
-        self._process = process
+    def __init__(self, process: Process, n: int, drift: Drift | None) -> None:
+        self._process, self._drift = process, drift
         self.log_probability = -math.inf
         self.by_ancestor = np.full(n, -math.inf)
         self.batches: list[np.ndarray] = []
@@ -40,6 +41,14 @@ class Hits:
                 log_hits += self._process.log_payoff_of(particles[hit])
             self.batches.append(log_hits)
             add_by(self.by_ancestor, take(ancestors, hit), log_hits)
+            if self._drift:
+                self._drift.credit(hit, log_hits)
+
+    def interval(self, selections: int) -> Interval:
+        log_hits = np.concatenate([[], *self.batches])
+        if self._drift and selections:
+            return intervals.by_island(self.by_ancestor, log_hits, self._drift.errors())
+        return intervals.by_family(self.by_ancestor, log_hits, selections)
 
 
 def interact(
@@ -60,7 +69,9 @@ def interact(
     after the paths that go on have come to a negligible weight.
     """
     particles, ancestors = process.start(n, run.rng), np.arange(n)
-    log_w, hits, count = np.full(n, -math.log(n)), Hits(process, n), 0
+    # A formula gives the drift only if every hit has been through every multinomial selection.
+    drift = None if resampling == "multinomial" and process.model.monitor == "final" else Drift(n)
+    log_w, hits, count = np.full(n, -math.log(n)), Hits(process, n, drift), 0
 
     for until in selections:
         run.advance(process, particles, until=until)
@@ -73,6 +84,8 @@ def interact(
                 take(log_w, alive),
             )
             weights = take(weights, alive) if log_ratio else log_w
+            if drift:
+                drift.keep(alive)
 
         # Once the hits outweigh all that goes on, plain paths are precise enough for the rest.
         enough = max(hits.log_probability, log_negligible)
@@ -87,14 +100,13 @@ def interact(
             chosen, count = _select(run, g, promise, n, resampling), count + 1
             particles, ancestors = particles[chosen], take(ancestors, chosen)
             log_w = take(minus(log_w, log_g, math.log(n) - g.log_sum), chosen)
+            if drift:
+                drift.select(g, promise, chosen)
 
     if len(particles):
         run.advance(process, particles)
         hits.add(particles, log_w + log_ratio(particles) if log_ratio else log_w, ancestors)
-    # The families' drift is known only if all the hits have been through all the selections.
-    drifts = count if resampling == "multinomial" and len(hits.batches) == 1 else 0
-    interval = intervals.by_family(hits.by_ancestor, np.concatenate([[], *hits.batches]), drifts)
-    return Outcome(log_sum(hits.by_ancestor), interval)
+    return Outcome(log_sum(hits.by_ancestor), hits.interval(count))
 
 
 def _select(run: Run, g: Weights, promise: np.ndarray, n: int, scheme: str) -> np.ndarray:

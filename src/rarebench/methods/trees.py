@@ -63,7 +63,7 @@ class Forest:
             trials = _split_or_kill(run, trials, region, self._log_c, self._rules.slack)
             stack.push(trials, np.flatnonzero(trials.particles.clock < roots.end_of(trials.tags)))
 
-        log_estimate, interval = log_mean(self.log_hits), intervals.independent(self.log_hits)
+        log_estimate, interval = log_mean(self.log_hits), intervals.by_tree(self.log_hits)
         return Outcome(log_estimate, interval, self._records(stack), self._ladder.stalled_at)
 
     def _advance(self, run: Run, trials: Trials, roots: Roots) -> Trials:

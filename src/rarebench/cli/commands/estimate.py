@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from rarebench.cli.text import PAIRS, as_json, check_writable, from_log, literal
-from rarebench.statuses import ADVICE
+from rarebench.statuses import advice
 
 
 def describe(parser: argparse.ArgumentParser) -> None:
@@ -67,6 +67,7 @@ def run(arguments: argparse.Namespace) -> None:
         "cost": runs["cost"].sum().item(),
         "seconds": runs["seconds"].sum().item(),
     }
+    report["advice"] = advice(report["status"])
     if "chosen" in runs:
         report |= _choice(runs)
     if "mode_share" in runs:
@@ -123,7 +124,7 @@ def _as_text(report: dict[str, Any], model: Any, parameters: dict[str, Any]) -> 
         "95% interval": f"{from_log(report['log_ci_low'])} to {from_log(report['log_ci_high'])}",
         "time step": _time_step(report),
         "exact": None if log_exact is None else from_log(log_exact),
-        "status": f"{status} ({ADVICE[status]})" if status in ADVICE else status,
+        "status": f"{status} ({report['advice']})" if report["advice"] else status,
         "share by mode": ", ".join(f"{mode}: {share:.3g}" for mode, share in by_mode),
         "rSTD of a run": None if math.isnan(report["rstd"]) else f"{report['rstd']:.3g}",
         "runs": "{replicates} of {method}, n = {n}, seed {seed}".format(**report),

@@ -8,8 +8,9 @@ import numpy as np
 from rarebench.engine.forcing import LOG_RATIO, Forced
 from rarebench.engine.particles import HIGHEST
 from rarebench.engine.run import Run
-from rarebench.engine.weights import log_sum, log_sums_by
+from rarebench.engine.weights import add_by, log_sum, log_sums_by, weigh
 from rarebench.methods import intervals
+from rarebench.methods.drift import Drift
 from rarebench.methods.hybrid.coverage import Coverage
 from rarebench.methods.hybrid.guides import Cloud, members_of
 from rarebench.methods.outcome import Outcome
@@ -31,7 +32,7 @@ class Ensemble:
         self.particles, self._ancestors = process.start(n, run.rng), np.arange(n)
         self._log_weights, self.clock = np.full(n, -math.log(n)), 0.0
         self._log_largest_payoff = -HIGHEST
-        self._by_ancestor = np.full(n, -math.inf)
+        self._by_ancestor, self._drift = np.full(n, -math.inf), Drift(n)
         self._by_mode = np.full(len(group_of), -math.inf)
         self._coverage = Coverage(process.dynamics.switches, group_of)
         self._settle()
@@ -76,7 +77,9 @@ class Ensemble:
             order = np.argsort(log_shares - self._log_weights)
         self._process.favour(self.particles, cloud.atoms, log_parts)
         parents = order[self._run.select(log_shares[order], self._n, "systematic")]
-        log_copies = log_shares[parents] - log_sum(log_shares) + math.log(self._n)
+        weights = weigh(log_shares)
+        log_copies = log_shares[parents] - weights.log_sum + math.log(self._n)
+        self._drift.select(weights, log_shares - self._log_weights, parents)
         self._coverage.add_weights(cloud.atoms.modes, cloud.log_weights)
         self._coverage.add_copies(self.particles.state[parents, -1].astype(int))
         self._keep(parents)
@@ -87,7 +90,7 @@ class Ensemble:
     def outcome(self, stalled_at: float | None) -> Outcome:
         log_estimate = self.log_estimate
         # Hits from negligible modes have far smaller weights by design, so unevenness is no sign.
-        interval = intervals.by_family(self._by_ancestor, np.zeros(1), drifts=0)
+        interval = intervals.by_island(self._by_ancestor, np.zeros(1), self._drift.errors())
         with np.errstate(invalid="ignore"):
             shares = np.exp(self._by_mode - log_estimate)
         outcome = Outcome(log_estimate, interval, {"mode_share": (("mode",), shares)}, stalled_at)
@@ -120,8 +123,12 @@ class Ensemble:
             log_payoffs[hit] = log_sums_by(atoms.owners, log_parts)
             log_weights = self._log_weights[hit]
             np.logaddexp.at(self._by_mode, atoms.modes, log_weights[atoms.owners] + log_parts)
-            np.logaddexp.at(self._by_ancestor, self._ancestors[hit], log_weights + log_payoffs[hit])
+            add_by(
+                self._by_ancestor, self._ancestors[hit], log_hits := log_weights + log_payoffs[hit]
+            )
+            self._drift.credit(hit, log_hits)
         self._keep(going := np.flatnonzero(particles.running & counts))
+        self._drift.keep(going)
         return Moves(log_ratios, log_payoffs, going)
 
     def _keep(self, indices: np.ndarray) -> None:

@@ -5,7 +5,6 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from rarebench.engine.resampling import SCHEMES
 from rarebench.methods import intervals
@@ -23,7 +22,9 @@ def measure(population: Population, chosen: np.ndarray) -> tuple[float, Interval
     return _from_families(population, np.bincount(population.families[chosen]))
 
 
-def _from_families(population: Population, members: np.ndarray) -> tuple[float, Interval]:
+def _from_families(
+    population: Population, members: np.ndarray, judge: bool = True
+) -> tuple[float, Interval]:
     """From the number of points that each family has in the set."""
     count, n = int(members.sum()), len(population)
     log_estimate = population.log_mass + math.log(count / n) if count else -math.inf
@@ -31,13 +32,11 @@ def _from_families(population: Population, members: np.ndarray) -> tuple[float, 
         return log_estimate, intervals.binomial(count, n)
     if not count:
         return log_estimate, intervals.EXTINCT
-    # The families are nearly independent, so the spread of their shares gives the variance.
-    families = count**2 / int(members @ members)
-    least = population.least_variance + 1 / count - 1 / n
-    variance = max(1 / families - 1 / population.founders, least, (2 / n) ** 2)
-    reach = special.stdtrit(max(families - 1, 1), 0.975) * math.sqrt(variance)
-    status = "ok" if families >= intervals.ENOUGH_ANCESTORS else "few_ancestors"
-    return log_estimate, Interval(log_estimate - reach, min(log_estimate + reach, 0), status)
+    families = intervals.Parts(members, population.founders)
+    variance = max(families.variance, population.least_variance + 1 / count - 1 / n)
+    status = intervals.verdict(families) if judge else ""
+    low, high, _ = intervals.around(log_estimate, variance, families, status)
+    return log_estimate, Interval(low, min(high, 0), status)
 
 
 class Tail:
@@ -60,7 +59,7 @@ class Tail:
         floor = max(population.level.score, self._rows[-1][0] if self._rows else -math.inf)
         heights = sorted(y for y in found if floor < y < math.inf)
         for y, members in zip(heights, _members(population, heights), strict=True):
-            log_estimate, interval = _from_families(population, members)
+            log_estimate, interval = _from_families(population, members, judge=False)
             self._rows.append((y, log_estimate, interval.log_low, interval.log_high))
 
     def finish(self, population: Population, threshold: float) -> None:

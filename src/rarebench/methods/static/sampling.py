@@ -4,18 +4,17 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
 
 from rarebench.blackbox.calls import Calls
 from rarebench.engine.run import Run
 from rarebench.engine.weights import log_sum, shares
 from rarebench.methods import intervals
 from rarebench.methods.outcome import Interval, Outcome
-from rarebench.methods.static.mixture import Mixture, effective, strays
+from rarebench.methods.static.mixture import Mixture, strays
 from rarebench.methods.static.records import failures
 
-ENOUGH_HITS = 50  # effective ones
-HEAVIEST = 0.1  # share of the estimate
+ENOUGH_HITS = 25  # effective ones
+HEAVIEST = 0.15  # share of the estimate
 
 
 def batches(n: int, dimension: int) -> Iterator[int]:
@@ -48,10 +47,8 @@ def weigh(
 
 
 def _interval(log_estimate: float, weights: np.ndarray, n: int) -> Interval:
-    count = effective(weights)
-    variance = max(1 / count - 1 / n, (2 / n) ** 2)
-    # A variance that rests on a few heavy weights has few degrees of freedom.
-    freedom = effective(np.square(weights))
-    reach = special.stdtrit(max(freedom, 2), 0.975) * math.sqrt(variance)
-    status = "ok" if count >= ENOUGH_HITS and weights.max() <= HEAVIEST else "few_hits"
-    return Interval(log_estimate - reach, min(log_estimate + reach, max(log_estimate, 0)), status)
+    parts = intervals.Parts(weights, n)
+    low, high, status = intervals.weighted(log_estimate, parts.variance, parts)
+    if status == "few_ancestors" or parts.effective < ENOUGH_HITS or weights.max() > HEAVIEST:
+        status = "few_hits"
+    return Interval(low, min(high, max(log_estimate, 0)), status)
