@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from importlib import import_module
 from pathlib import Path
 
 import numpy as np
@@ -213,3 +214,31 @@ def test_a_loop_that_closes_over_values_is_not_kept(folder):
     both = native.native("int64(int64)")(lambda x: one(two(x)))
     assert (one(0), two(0), both(0)) == (1, 2, 3)
     assert not entries(folder)
+
+
+def test_a_loop_follows_edits_to_the_files_beside_it(tmp_path, folder, monkeypatch):
+    monkeypatch.setattr(native, "_ENGINE", tmp_path)
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "a_loop.py").write_text(
+        "from a_constant import GAIN\n"
+        "from rarebench.engine.compiler.native import native\n"
+        "@native('int64(int64)')\n"
+        "def gained(x):\n"
+        "    return GAIN * x\n"
+    )
+
+    def imported(gain):
+        """As by a new process."""
+        (tmp_path / "a_constant.py").write_text(f"GAIN = {gain}\n")
+        monkeypatch.setattr(native, "_SOURCES", {})
+        for name in ("a_loop", "a_constant"):
+            sys.modules.pop(name, None)
+        return import_module("a_loop").gained
+
+    assert [imported(gain)(1) for gain in (2, 3, 2)] == [2, 3, 2]
+    assert len(entries(folder)) == 2
+    outdated = imported(4)
+    (tmp_path / "a_constant.py").write_text("GAIN = 5\n")
+    assert outdated(1) == 4
+    assert len(entries(folder)) == 2

@@ -27,6 +27,7 @@ FEATURES: str = (
 TARGET = (llvm.get_process_triple(), CPU, FEATURES, llvmlite.__version__, llvm.llvm_version_info)
 
 _ENGINE = Path(__file__).parents[1]
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "USING_SVML", "DEBUG_NRT")
 
 # A loop may call or read whatever its folder holds, so any edit there is a new version of it.
@@ -61,7 +62,7 @@ class Loop:
     def compile(self) -> Any:
         with stopwatch.paused(), global_compiler_lock:
             if self._compiled is None:
-                loop = numba.njit(self.py_func, nogil=True, error_model="numpy")
+                loop = numba.njit(self.py_func, **_OPTIONS)
                 if loop is not self.py_func:  # as it is under NUMBA_DISABLE_JIT
                     if self._is_fixed:
                         loop._cache = _DiskCache(self.py_func, self._signature, self._folder)
