@@ -3,6 +3,7 @@
 The parts depend on the length alone, so no result depends on the threads.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -60,6 +61,8 @@ def minus(first: np.ndarray, *others: np.ndarray | float) -> np.ndarray:
 
 
 def _folded(operation: np.ufunc, first: np.ndarray, others: tuple[Any, ...]) -> np.ndarray:
+    if len(first) <= BLOCK:
+        return functools.reduce(operation, others, first)
     result = empty(len(first))
 
     def fold(part: slice) -> None:
@@ -142,7 +145,7 @@ def descending(values: np.ndarray) -> np.ndarray:
     """An order from the largest value down, in which those that agree to some eight digits of their
     distance from it count as tied. The indices ride in the last bits, since a sort is three times
     as fast as an argsort."""
-    keys = (values.max() - values).view(np.int64)
+    keys = (values[values.argmax()] - values).view(np.int64)
     last_bits = (1 << len(keys).bit_length()) - 1
     keys &= ~last_bits
     keys |= np.arange(len(keys))

@@ -99,9 +99,10 @@ class Process(ABC):
 
         def valid_values(particles: Particles, *k: int) -> np.ndarray:
             values = evaluate(particles, *k)
-            if len(faults := np.flatnonzero(~is_valid(values))):
-                place = ", ".join([*map(str, k), self.place(particles, faults[0])])
-                raise ValueError(f"{name}({place}) is {values[faults[0]]}, but must be {demand}")
+            valid = is_valid(values)
+            if len(valid) and not valid[i := int(valid.argmin())]:
+                place = ", ".join([*map(str, k), self.place(particles, i)])
+                raise ValueError(f"{name}({place}) is {values[i]}, but must be {demand}")
             return values
 
         return valid_values

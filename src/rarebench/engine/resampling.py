@@ -4,6 +4,7 @@ The children are first shared among blocks of particles. Each block then finds i
 parents on its own, within the cache.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 
@@ -19,10 +20,13 @@ Generator = np.random.Generator
 CELLS = 2  # of a guide table, for each particle
 
 
-@native(f"void({VALUES}, float64[::1])")
-def _sum_blocks(weights: np.ndarray, totals: np.ndarray) -> None:
+@native(f"float64({VALUES}, float64[::1])")
+def _sum_blocks(weights: np.ndarray, totals: np.ndarray) -> float:
+    total = 0.0
     for b in range(-(-len(weights) // BLOCK)):
         totals[b] = sums(weights[b * BLOCK : (b + 1) * BLOCK])[0]
+        total += totals[b]
+    return total
 
 
 @register_jitable(_nrt=False)
@@ -96,13 +100,13 @@ def _draw_evenly(
                 children[j] += first + b * BLOCK
 
 
-def _block_totals(weights: np.ndarray) -> np.ndarray:
-    """Of the blocks up to the last that has any weight."""
+def _block_totals(weights: np.ndarray) -> tuple[np.ndarray, float]:
+    """Of the blocks up to the last that has any weight, and of them all."""
     totals = np.empty(-(-len(weights) // BLOCK))
-    in_parts(lambda part: _sum_blocks(weights[part], totals[part.start // BLOCK :]), len(weights))
-    if not 1e-300 < totals.sum() < math.inf:
+    parts = in_parts(lambda p: _sum_blocks(weights[p], totals[p.start // BLOCK :]), len(weights))
+    if not 1e-300 < (total := sum(parts)) < math.inf:
         raise ValueError("selection needs finite weights, of which some are positive")
-    return totals[: totals.nonzero()[0][-1] + 1]
+    return totals if totals[-1] else np.trim_zeros(totals, "b"), total
 
 
 def _draw(
@@ -126,22 +130,20 @@ def _draw(
 def multinomial(weights: np.ndarray, n: int, rng: Generator) -> np.ndarray:
     if not n:
         return np.empty(0, np.int64)
-    totals = _block_totals(weights := np.ascontiguousarray(weights, float))
+    totals, total = _block_totals(weights := np.ascontiguousarray(weights, float))
     bounds = np.zeros(len(totals) + 1, np.int64)
-    bounds[1:] = rng.multinomial(n, totals / totals.sum()).cumsum() if len(totals) > 1 else n
+    bounds[1:] = rng.multinomial(n, totals / total).cumsum() if len(totals) > 1 else n
     key = np.uint64(rng.bit_generator.random_raw())
     return _draw(_draw_independently, weights, totals, bounds, key)
 
 
 def systematic(weights: np.ndarray, n: int, rng: Generator) -> np.ndarray:
     """The weights are laid out from a random point in (−1, 0], and child j's parent is at j."""
-    totals = _block_totals(weights := np.ascontiguousarray(weights, float))
-    starts = np.zeros(len(totals) + 1)
-    scale = n / totals.cumsum(out=starts[1:])[-1]
-    starts = starts * scale - rng.random()
-    bounds = np.minimum(np.ceil(starts), n).astype(np.int64)
-    bounds[-1] = n
-    return _draw(_draw_evenly, weights, starts, bounds, scale)
+    totals, total = _block_totals(weights := np.ascontiguousarray(weights, float))
+    scale = n / total
+    starts = list(itertools.accumulate((totals[:-1] * scale).tolist(), initial=-rng.random()))
+    bounds = [*(min(math.ceil(start), n) for start in starts), n]
+    return _draw(_draw_evenly, weights, np.array(starts), np.array(bounds, np.int64), scale)
 
 
 def residual(weights: np.ndarray, n: int, rng: Generator) -> np.ndarray:

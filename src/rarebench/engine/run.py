@@ -27,10 +27,10 @@ class BudgetSpent(CancelledError):
     """Ends whatever a run is doing."""
 
 
-@native("void(uint64, uint64, uint64[::1])")
-def _count(base: np.uint64, first: np.uint64, keys: np.ndarray) -> None:
+@native("void(uint64, int64, uint64[::1])")
+def _count(base: np.uint64, first: int, keys: np.ndarray) -> None:
     for i in range(len(keys)):
-        keys[i] = base + (first + np.uint64(i)) * GAMMA
+        keys[i] = base + np.uint64(first + i) * GAMMA
 
 
 @native(f"int64(float64{', float64[:, ::1], int64[::1], uint64[::1]' * 2})")
@@ -72,7 +72,7 @@ class Run:
     def new_keys(self, n: int) -> np.ndarray:
         """The keys of n random streams."""
         keys, base = empty(n, dtype=np.uint64), np.uint64(self.rng.bit_generator.random_raw())
-        in_parts(lambda part: _count(base, np.uint64(part.start), keys[part]), n)
+        in_parts(lambda part: _count(base, part.start, keys[part]), n)
         return keys
 
     def advance(
@@ -95,9 +95,11 @@ class Run:
         self._check_budget()
         self.advances, self.handled = self.advances + 1, self.handled + len(particles)
         keys = self.new_keys(len(particles)) if keys is None else keys
-        shared = not any(isinstance(limit, np.ndarray) for limit in (level, floor, until))
-        limits = np.empty((1 if shared else len(particles), 3))
-        limits[:, 0], limits[:, 1], limits[:, 2] = level, floor, until
+        if np.ndarray in map(type, (level, floor, until)):
+            limits = np.empty((len(particles), 3))
+            limits[:, 0], limits[:, 1], limits[:, 2] = level, floor, until
+        else:
+            limits = np.array([[level, floor, until]], float)
         modes = particles.state[:, -1].copy() if process.unforced else None
         self._charge(process.advance(particles, limits, keys, exact_peaks, self.team))
         self._note_entries(process, modes, particles)
@@ -119,7 +121,7 @@ class Run:
         def advance_batch(first: int) -> tuple[Particles, np.ndarray, np.ndarray, Parts]:
             rows = parents[first : first + size]
             batch, keys = source[rows], np.empty(len(rows), np.uint64)
-            _count(base, np.uint64(first), keys)
+            _count(base, first, keys)
             parts = process.advance(batch, limits, keys, False, team)
             # A simulator's one batch is slow, so the bar must hear of each part as it ends.
             return batch, rows, keys, parts if size >= n else list(parts)

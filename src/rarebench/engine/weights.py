@@ -86,7 +86,8 @@ def weigh(log_weights: np.ndarray, keep: bool = True) -> Weights:
 
 
 def largest(log_weights: np.ndarray) -> float:
-    return float(np.maximum.reduce(log_weights, initial=-math.inf))
+    """Or NaN if there is one. On short arrays, `max` takes several times as long."""
+    return log_weights.item(log_weights.argmax()) if len(log_weights) else -math.inf
 
 
 def log_sum(log_weights: np.ndarray) -> float:
@@ -107,12 +108,14 @@ def effective_size(log_weights: np.ndarray) -> float:
     return weigh(log_weights, keep=False).effective_size
 
 
-@native(f"void(float64[::1], {INDICES}, {VALUES}, float64[::1])")
+@native(f"boolean(float64[::1], {INDICES}, {VALUES}, float64[::1])")
 def _add_by(
     log_sums: np.ndarray, groups: np.ndarray, log_weights: np.ndarray, totals: np.ndarray
-) -> None:
+) -> bool:
     """Each group's sum is taken relative to its largest term, and needs one log in all."""
     for group in groups:
+        if np.uint64(group) >= np.uint64(len(log_sums)):
+            return False
         totals[group] = 1.0
     for i, group in enumerate(groups):
         gap = log_weights[i] - max(log_sums[group], -1e300)
@@ -124,18 +127,18 @@ def _add_by(
         if totals[group] != 1:
             log_sums[group] += math.log(totals[group])
             totals[group] = 1.0
+    return True
 
 
 def add_by(log_sums: np.ndarray, groups: np.ndarray, log_weights: np.ndarray) -> None:
     """Adds each weight to the sum of its group, in place."""
     groups, logs = np.ascontiguousarray(groups, np.int64), np.ascontiguousarray(log_weights, float)
-    if len(groups) != len(logs) or groups.view(np.uint64).max(initial=0) >= max(len(log_sums), 1):
+    if len(groups) != len(logs) or not _add_by(log_sums, groups, logs, empty(len(log_sums))):
         raise IndexError("each weight needs one of the groups")
-    _add_by(log_sums, groups, logs, empty(len(log_sums)))
 
 
 def log_sums_by(groups: np.ndarray, log_weights: np.ndarray, size: int = 0) -> np.ndarray:
     """The log of the sum in each group, numbered from 0, however far apart the sums are."""
-    log_sums = np.full(max(size, groups.max(initial=-1) + 1), -math.inf)
+    log_sums = np.full(max(size, int(max(largest(groups), -1)) + 1), -math.inf)
     add_by(log_sums, groups, log_weights)
     return log_sums

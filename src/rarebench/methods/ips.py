@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from rarebench import checks
+from rarebench.engine.bulk import each
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Measure, Process
 from rarebench.engine.processes import fastest_process, stepping_process
@@ -71,7 +72,12 @@ def ips(
 def _in_time(process: Process, log_potential: Function | str, tilt: float | None) -> Measure:
     if tilt is not None:
         slope, height_of = checks.number("tilt", tilt), process.height_of
-        return lambda particles: slope * np.nan_to_num(height_of(particles), neginf=-1e100)
+
+        def log_psi(heights: np.ndarray) -> np.ndarray:
+            is_finite = np.isfinite(heights).all()  # which is much the quicker to find
+            return slope * (heights if is_finite else np.nan_to_num(heights, neginf=-1e100))
+
+        return lambda particles: each(log_psi, height_of(particles))
     if not isinstance(log_potential, str):
         return checked_log_potential(process, log_potential)
 

@@ -63,7 +63,7 @@ def _map_lanes(
     for first in range(0, n, LANES):
         busy = min(LANES, n - first)
         for row in loads:
-            for lane in range(busy):
+            for lane in range(busy if row < width else 0):
                 cells[row * LANES + lane] = source[(first + lane) * width + row]
         call_kernel(kernel, lanes.ctypes.data, parameters.ctypes.data, first_lanes(busy))
         for row in range(count):
@@ -80,8 +80,8 @@ def columns(
     kernel: Kernel, table: np.ndarray, rows: range, parameters: Sequence[float] = ()
 ) -> np.ndarray:
     """What the kernel stores in these rows of its block, for each row of the table."""
-    values, loads = empty(len(table), len(rows)), kernel.loads[kernel.loads < table.shape[1]]
-    _map(kernel, loads, np.ascontiguousarray(table), parameters, rows.start, values)
+    values = empty(len(table), len(rows))
+    _map(kernel, kernel.loads, np.ascontiguousarray(table), parameters, rows.start, values)
     return values
 
 
