@@ -16,6 +16,7 @@ from rarebench import models
 from rarebench.cli import main
 from rarebench.engine.run import Run
 from rarebench.engine.threads import Team
+from rarebench.methods.auto import whole_paths
 from rarebench.methods.auto.contest import Contest
 from rarebench.methods.auto.series import Batch, Entrant, Usage, pooled
 from rarebench.methods.goal import Goal
@@ -79,6 +80,40 @@ KINDS = {
 def test_every_kind_of_model_reaches_the_tolerance(kind):
     model = KINDS[kind]()
     assert_meets(one_run(model, rtol=0.1), rb.theory.probability(model), 0.1)
+
+
+SUDDEN = {"step": lambda x, t, z, u: (z[0],), "horizon": 20, "threshold": 6}
+WHOLE_PATHS = {
+    "sudden": (SUDDEN, 20 * stats.norm.sf(6)),
+    "uniforms": (
+        {"step": lambda x, t, z, u: (1 / u[0],), "normals": 0, "uniforms": 1, "threshold": 1e7},
+        1e-6,
+    ),
+    "start law": (
+        {"start": (stats.norm(0, math.sqrt(6)),), "monitor": "final", "threshold": 18},
+        stats.norm.sf(18 / 4),
+    ),
+    "start points": (
+        {"start": np.array([[0.0], [3.0]]), "monitor": "final", "threshold": 16},
+        stats.norm.sf([16, 13], scale=math.sqrt(10)).mean(),
+    ),
+    "stop": (
+        {"step": lambda x, t, z, u: (z[0],), "stop": lambda x, t: x[0] < 0, "threshold": 4.5},
+        (2 - 0.5**9) * stats.norm.sf(4.5),
+    ),
+}
+
+
+@pytest.mark.parametrize("case", WHOLE_PATHS)
+def test_subset_on_the_draws_of_whole_paths(case):
+    changes, exact = WHOLE_PATHS[case]
+    estimator = whole_paths.subset(chain(**changes))
+    logs = [estimator(Run(1, i, Team(1)), 4000).log_estimate for i in range(30)]
+    assert_unbiased(xr.Dataset({"estimate": ("run", np.exp(logs))}), exact, precision=0.06)
+
+
+def test_an_event_that_one_step_makes_is_within_reach():
+    assert_meets(one_run(chain(**SUDDEN), rtol=0.15), 20 * stats.norm.sf(6), 0.15)
 
 
 def test_without_a_goal_the_estimate_is_that_of_a_fresh_run():

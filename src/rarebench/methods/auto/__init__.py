@@ -4,6 +4,7 @@ from functools import partial
 from typing import Any
 
 from rarebench.engine.processes import is_exact_bridge
+from rarebench.methods.auto import whole_paths
 from rarebench.methods.auto.contest import Contest
 from rarebench.methods.auto.series import Entrant
 from rarebench.methods.crude import crude
@@ -27,7 +28,11 @@ from rarebench.models.switching import SwitchingDiffusion
 
 def auto(model: Model) -> Contest:
     """The default: pilots choose a method, and another checks it."""
-    entrants = [one for one in _entrants(model) if not objection(model, one.method)]
+    entrants = [
+        one
+        for one in _entrants(model)
+        if one.method == "subset" or not objection(model, one.method)
+    ]
     return Contest(model, entrants, explains=True)
 
 
@@ -54,6 +59,7 @@ def _entrants(model: Model) -> list[Entrant]:
         entrant(
             splitting, price=3, explores=explores, importance="learned", resampling="systematic"
         ),
+        entrant(whole_paths.subset, price=4 + price),
         entrant(sis, price=5 + price, shifts=True),
         entrant(weighted_ensemble, price=10 + price),
     ]

@@ -177,9 +177,11 @@ class _Race:
 
     def _outlook(self, series: Series, error: float) -> float:
         """The further effort that the series is likely to need for that error."""
-        if series.batches:
-            more = max(series.lacking(error), 0 if series.is_sound else _next_size(series, error))
-            return series.pace.effort * more
+        if series.is_sound:
+            return series.pace.effort * max(series.lacking(error), 0)
+        if series.batches:  # each batch that leaves a doubt makes the next less likely to end it
+            more = max(series.lacking(error), _next_size(series, error))
+            return series.pace.effort * more * 3 ** (len(series.batches) - 1)
         return self.unit * (series.entrant.price + (0 if self._is_rare else 5)) or -1
 
     def _extend(self, series: Series, error: float, limit: int) -> None:
@@ -194,11 +196,11 @@ class _Race:
             size = min(size, affordable)
         try:
             series.draw(math.ceil(size))
-        except ValueError as error:
+        except (ValueError, TypeError) as error:
             # The first entrant vouches for the model. A tilt may drive it out of its domain.
             if series is self.field[0]:
                 raise
-            series.failure = str(error)
+            series.failure = error
 
     def _left(self) -> tuple[float, float]:
         now = self.meter()

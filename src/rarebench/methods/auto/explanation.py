@@ -10,6 +10,7 @@ from rarebench.methods.auto.series import Series
 from rarebench.methods.auto.verdicts import outdoing
 from rarebench.methods.goal import Goal
 from rarebench.methods.outcome import Outcome
+from rarebench.methods.suitability import Unsuitable
 
 
 def explained(
@@ -27,6 +28,7 @@ def explained(
 
 def _sentences(best: Series, field: list[Series], witness: Series | None, goal: Goal) -> list[str]:
     others = [one for one in field if one is not best and (one.batches or one.failure)]
+    others = [one for one in others if not isinstance(one.failure, Unsuitable)]
     if not best.is_sound and others:
         why = f"no method was sound, and it came nearest, with {best.outcome.interval.status}"
     elif others:

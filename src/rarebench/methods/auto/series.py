@@ -19,7 +19,7 @@ from rarebench.models.kinds import Model
 
 Z = float(special.ndtri(0.975))
 # The time that an advance takes besides its steps, in steps: for each particle, and in all.
-COMPILED, PYTHON = (20, 30_000), (5, 0)
+COMPILED, PYTHON = (40, 15_000), (5, 0)
 
 
 @dataclass
@@ -89,7 +89,7 @@ class Series:
         self.entrant, self._run, self._meter = entrant, run, meter
         self.batches: list[Batch] = []
         self.effort = 0.0  # with the pilot's
-        self.failure = ""  # why it could not run
+        self.failure: Exception | None = None
         self._frozen: Estimator | None = None
 
     def draw(self, n: int) -> None:
