@@ -220,7 +220,7 @@ def test_a_tilt_that_no_method_can_check_says_so():
     estimate, status, chosen, reason = contest(doubtful, made_up("tilt", 1e-9, 1, shifts=True))
     assert (status, chosen) == ("unchecked", "tilt")
     assert estimate == pytest.approx(1e-9, rel=0.04)
-    assert "plain had few_ancestors" in reason
+    assert "plain gave few_ancestors" in reason
 
 
 def test_a_check_that_finds_less_than_the_tilt_is_no_objection():

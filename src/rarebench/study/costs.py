@@ -37,7 +37,7 @@ class Costs:
         step = COMPILED_STEP * model.dimension
         if isinstance(model, Simulator):
             step = PYTHON_STEP + self._pace(cell, _stepper, model)
-        fixed = 0.1 if method in FITTED else 5e-4
+        fixed = 0.1 if method in FITTED else 0.7 if method == "auto" else 5e-4
         if method in IN_TIME and not cell.method.settings.get("levels"):
             return fixed + cell.n * (1e-7 * min(steps, 500) + 2 * step * steps)
         if cell.model.settings.get("scheme") == "exact" and method in BY_PASSAGES:

@@ -28,11 +28,9 @@ from rarebench.models.switching import SwitchingDiffusion
 
 def auto(model: Model) -> Contest:
     """The default: pilots choose a method, and another checks it."""
-    entrants = [
-        one
-        for one in _entrants(model)
-        if one.method == "subset" or not objection(model, one.method)
-    ]
+    entrants = [one for one in _entrants(model) if not objection(model, one.method)]
+    if whole_paths.suits(model):
+        entrants.append(Entrant.of(model, whole_paths.subset, price=4))
     return Contest(model, entrants, explains=True)
 
 
@@ -57,9 +55,12 @@ def _entrants(model: Model) -> list[Entrant]:
         entrant(ips, price=0 if is_timed else 2 + price),
         entrant(importance_sampling, price=price, shifts=True),
         entrant(
-            splitting, price=3, explores=explores, importance="learned", resampling="systematic"
+            splitting,
+            price=3 + price,
+            explores=explores,
+            importance="learned",
+            resampling="systematic",
         ),
-        entrant(whole_paths.subset, price=4 + price),
         entrant(sis, price=5 + price, shifts=True),
         entrant(weighted_ensemble, price=10 + price),
     ]

@@ -28,6 +28,7 @@ LASTING = ("missed_ways", "unsettled", "exploded", "no_interval", "out_of_calls"
 PATIENCE = 100  # with a method in doubt, or with a check, in units of the first entrant's effort
 MOMENT = 2e7  # a compiled model's least unit of effort, which no one would notice
 COMMON = math.log(1e-3)  # plain paths meet all that matters to such an event
+NOTHING = Outcome(math.nan, Interval(math.nan, math.nan, "out_of_budget"))
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ class Contest:
     model: Model
     entrants: list[Entrant]
     goal: Goal = Goal()  # noqa: RUF009 (it is frozen)
-    explains: bool = False  # as `auto` does, whose n is no order
+    explains: bool = False  # as `auto` does
 
     def __post_init__(self) -> None:
         self.entrants[0].estimator()  # so that bad input is refused before any run
@@ -51,45 +52,46 @@ class _Race:
         self.is_compiled = model.monitor != "static" and not isinstance(model, Simulator)
         self.meter = partial(Usage.of, run, *(COMPILED if self.is_compiled else PYTHON))
         self.began = self.meter()
-        self.field = [Series(entrant, run, self.meter) for entrant in contest.entrants]
         rtol = goal.rtol or (ENDLESS_RTOL if goal.is_set else USUAL_RTOL)
         self.target = math.log1p(rtol) / Z
-        self.trial = min(max(n, TRIAL[0]), TRIAL[1]) if contest.explains else n
+        self.trial = min(max(n, TRIAL[0]), TRIAL[1])
+        tuning = self.trial if contest.explains else n
+        self.field = [Series(entrant, run, self.meter, tuning) for entrant in contest.entrants]
         most = BATCH_BYTES // memory.of_particles(1, model) if self.is_compiled else 2**17
         self.largest = max(n, most)
         self.unit = self.checking = 0.0  # the first entrant's first effort, and that of the check
 
     def outcome(self) -> Outcome:
-        run, first = self.run, self.field[0]
-        run.max_cost = self.began.cost + self.goal.max_cost
-        run.deadline = self.began.seconds + self.goal.max_seconds
+        first = self.field[0]
         if not self.goal.is_set and self.contest.model.monitor == "static":
             first.draw(self.n)  # each call may be dear, so none is spent on a choice
             return self._told(first.outcome, first)
-        is_spent = False
-        try:
-            self._begin(first)
-            while self._turn():
-                pass
-        except BudgetSpent:
-            is_spent = True
-        finally:
-            run.max_cost = run.deadline = math.inf
+        is_spent = self._race()
         if not first.batches:
-            return self._told(
-                Outcome(math.nan, Interval(math.nan, math.nan, "out_of_budget")), None
-            )
+            return self._told(NOTHING, None)
         best = self._best(is_spent)
+        witness = self._witness(best)
         if not self.goal.is_set:  # afresh, since the batches that won the choice may be lucky ones
             best.batches.clear()
             best.draw(self.n)
-        return self._told(self._judged(best, is_spent), best)
+        interval = best.outcome.interval._replace(status=self._status(best, witness, is_spent))
+        return self._told(replace(best.outcome, interval=interval), best, witness)
 
-    def _begin(self, first: Series) -> None:
-        """Under a budget, a first batch must leave room for more, and so is a small one."""
-        is_tight = self.goal.is_set and not self.contest.explains
-        first.draw(min(self.trial, TRIAL[1]) if is_tight else self.trial)
-        self.unit = max(first.effort, MOMENT * self.is_compiled)
+    def _race(self) -> bool:
+        """Returns whether it was the budget that ended it."""
+        run, first = self.run, self.field[0]
+        run.max_cost = self.began.cost + self.goal.max_cost
+        run.deadline = self.began.seconds + self.goal.max_seconds
+        try:
+            first.draw(self.trial)
+            self.unit = max(first.effort, MOMENT * self.is_compiled)
+            while self._turn():
+                pass
+        except BudgetSpent:
+            return True
+        finally:
+            run.max_cost = run.deadline = math.inf
+        return False
 
     def _turn(self) -> bool:
         """Draws one batch, unless nothing is left to do."""
@@ -162,7 +164,7 @@ class _Race:
         if not series.batches or series.is_sound:
             return True
         outcome, size = series.outcome, series.batches[-1].n
-        if outcome.log_estimate == -math.inf:
+        if outcome.log_estimate == -math.inf and (self.contest.explains or outcome.stalled_at):
             is_lost = outcome.stalled_at is not None and series is not self.field[0]
             limit = 0 if is_lost else min(limit, max(self.n, 10 * TRIAL[1]))
         is_patient = series.effort < PATIENCE * self.unit / GROWTH or not self.contest.explains
@@ -220,19 +222,19 @@ class _Race:
 
         return min((one for one in self.field if one.batches and not one.failure), key=rank)
 
-    def _judged(self, best: Series, is_spent: bool) -> Outcome:
-        outcome, status = best.outcome, best.outcome.interval.status
+    def _status(self, best: Series, witness: Series | None, is_spent: bool) -> str:
         if best.is_sound and outdoing(best, self.field):
-            status = "missed_ways"
-        elif is_spent and self.goal.rtol and not (best.is_sound and best.error <= self.target):
-            status = "out_of_budget"
-        elif best.is_sound and best.entrant.shifts and not self._witness(best):
-            status = "unchecked"
-        return replace(outcome, interval=outcome.interval._replace(status=status))
+            return "missed_ways"
+        if is_spent and self.goal.rtol and not (best.is_sound and best.error <= self.target):
+            return "out_of_budget"
+        if best.is_sound and best.entrant.shifts and not witness:
+            return "unchecked"
+        return best.outcome.interval.status
 
-    def _told(self, outcome: Outcome, best: Series | None) -> Outcome:
+    def _told(
+        self, outcome: Outcome, best: Series | None, witness: Series | None = None
+    ) -> Outcome:
         if self.contest.explains:
-            witness = best and self._witness(best)
             outcome = explained(outcome, best, self.field, witness, self.goal)
         counts = self.run.counts.items()  # of all the batches
         totals = {name: ((), np.array(count)) for name, count in counts if name in outcome.records}

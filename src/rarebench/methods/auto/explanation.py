@@ -52,7 +52,7 @@ def _verdict(series: Series, best: Series, field: list[Series]) -> str:
     if series.failure:
         return f"{series.entrant} failed ({series.failure})"
     if not series.is_sound:
-        return f"{series.entrant} had {series.outcome.interval.status}"
+        return f"{series.entrant} gave {series.outcome.interval.status}"
     if higher := outdoing(series, field):
         return f"{series.entrant} found only {_found(series)}, less than {higher.entrant}"
     return f"{series.entrant} needs {_work(series) / _work(best):.2g} times the work"

@@ -85,8 +85,10 @@ class Batch(NamedTuple):
 
 
 class Series:
-    def __init__(self, entrant: Entrant, run: Run, meter: Callable[[], Usage]) -> None:
-        self.entrant, self._run, self._meter = entrant, run, meter
+    """`tuning` is the n for which the pilot is made."""
+
+    def __init__(self, entrant: Entrant, run: Run, meter: Callable[[], Usage], tuning: int) -> None:
+        self.entrant, self._run, self._meter, self._tuning = entrant, run, meter, tuning
         self.batches: list[Batch] = []
         self.effort = 0.0  # with the pilot's
         self.failure: Exception | None = None
@@ -94,7 +96,7 @@ class Series:
 
     def draw(self, n: int) -> None:
         run, began = self._run, self._meter()
-        self._frozen = self._frozen or tuned(self.entrant.estimator(), run, n)
+        self._frozen = self._frozen or tuned(self.entrant.estimator(), run, self._tuning)
         piloted = self._meter()
         outcome = with_visits(self._frozen(run, n), run, n)
         run.visitor = None  # its verdict is given

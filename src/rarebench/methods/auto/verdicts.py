@@ -20,7 +20,7 @@ def outdoing(series: Series, field: list[Series]) -> Series | None:
 
 
 def confirms(witness: Series, leader: Series) -> bool:
-    """Whether a method that leaves the dynamics alone finds no more, and rules out twice as much."""
+    """Whether a method that leaves the dynamics alone finds no more, and rules out the double."""
     if witness.entrant.shifts or not witness.is_sound:
         return False
     return not _exceeds(witness, leader) and SURE * witness.error <= _margin(witness, leader)

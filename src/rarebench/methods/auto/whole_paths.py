@@ -24,15 +24,20 @@ from rarebench.methods.suitability import Unsuitable
 from rarebench.models.kinds import Model, Simulator
 from rarebench.models.start import Start
 from rarebench.models.static import Static
+from rarebench.models.switching import SwitchingDiffusion
 
 MOST_DRAWS, HELD_DRAWS = 2000, 2**23  # of a path, and of all that are in memory
 EDGE = 2.0**-53  # of the uniforms, as in the random streams
 
 
+def suits(model: Model) -> bool:
+    """Whether a path's score is a function of a fixed number of draws, with no rare switch."""
+    if isinstance(model, Simulator | SwitchingDiffusion) or is_exact_bridge(model):
+        return False
+    return model.monitor in ("discrete", "final") and bool(model.horizon) and not model.payoff
+
+
 def subset(model: Model) -> Estimator:
-    is_watched_at_steps = model.monitor in ("discrete", "final") and not is_exact_bridge(model)
-    if isinstance(model, Simulator) or model.payoff or not (model.horizon and is_watched_at_steps):
-        raise Unsuitable("a path's score must be a function of a fixed number of draws")
     process = Scripted(model)
     if not 0 < (count := (process.steps or 0) * process.tallies) <= MOST_DRAWS:
         raise Unsuitable(f"a path has {count} draws")
