@@ -25,7 +25,15 @@ def run_examples(name):
 def test_the_readme_finds_the_answer_that_it_states():
     example = run_examples("README.md")
     assert_unbiased(example["runs"], 7.931525e-12, precision=0.15)
-    assert example["summary"]["status"] == "ok"
+    assert example["run"]["status"].item() == "ok"
+    assert example["run"]["estimate"].item() == pytest.approx(7.931525e-12, rel=0.04, abs=0)
+
+
+def test_the_page_on_auto():
+    with pytest.warns(RuntimeWarning, match="time step's error"):
+        example = run_examples("docs/auto.md")
+    assert example["run"]["status"].item() == "ok"
+    assert example["checked"]["time_step_error"].item() == pytest.approx(-0.126, abs=0.045)
 
 
 def test_the_page_on_models():

@@ -59,8 +59,8 @@ def test_the_tutorial(follow):
     exact = rb.theory.probability(rb.models.ornstein_uhlenbeck(4))
     assert f"{exact:.3e}" == "8.319e-08"
     assert_unbiased(example["runs"], exact, precision=0.1)
-    assert example["summary"]["status"] == example["tilted"]["status"] == "ok"
-    assert example["tilted"]["mean"].item() == pytest.approx(exact, rel=0.05)
+    assert example["summary"]["status"] == example["answer"]["status"] == "ok"
+    assert example["answer"]["mean"].item() == pytest.approx(exact, rel=0.04, abs=0)
     assert f"{example['summary']['mean']:.4e}".replace("e-0", "e-") in printed
     assert len(example["table"]) == 4
     assert Path("results/reservoir/report.html").is_file()

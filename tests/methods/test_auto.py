@@ -269,7 +269,7 @@ def test_pooling_is_the_mean_by_size_however_small_the_numbers(parts):
 
 def test_half_the_step_shows_the_error_against_continuous_time():
     bridge = euler_bridge(2)
-    with pytest.warns(RuntimeWarning, match="time step's error is larger"):
+    with pytest.warns(RuntimeWarning, match="time step's error is clearly"):
         runs = rb.estimate(bridge, "importance_sampling", n=20_000, half_step=True, seed=1)
     summary, truth = rb.summarize(runs), 2.931110e-4 / math.exp(-8) - 1
     reach = (summary["time_step_error_high"] - summary["time_step_error_low"]) / 2

@@ -49,8 +49,8 @@ def with_half_step(model: Model, whole: Estimator, half: Estimator) -> Estimator
             )
         elif abs(log_ratio) > reach:
             cautions += (
-                "the time step's error is larger than the statistical one, and no interval "
-                "includes it: see time_step_error, and lower dt",
+                "the time step's error is clearly not 0, and no interval includes it: see "
+                "time_step_error, and lower dt",
             )
         records = {name: ((), np.array(value)) for name, value in found.items()}
         return replace(coarse, records=coarse.records | records, cautions=cautions)
