@@ -170,7 +170,7 @@ def test_the_tutorial():
     example = run_examples("docs/aircraft.md")
     assert example["exact"] == approx(1.056e-9, rel=2e-3, abs=0)
     assert example["risk"]["status"] == "ok"
-    assert_unbiased(example["runs"], example["exact"], precision=0.12)
+    assert example["risk"]["mean"].item() == approx(example["exact"], rel=0.1, abs=0)
     assert example["tilted"]["estimate"].item() == approx(example["exact"], rel=0.15, abs=0)
     assert example["failures"]["estimate"].mean() == approx(8.3e-10, rel=0.35, abs=0)
     assert example["shares"][1:3].values == approx([0.5, 0.5], abs=0.2)
