@@ -5,6 +5,7 @@ is made only if the methods so far would be dearer still.
 """
 
 import math
+from collections import Counter
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -22,9 +23,9 @@ from rarebench.models.kinds import Model, Simulator
 TRIAL = 100, 1000  # the least and the most particles in a first batch
 GROWTH, LEAP = 4, 30  # the most from one batch to the next: while in doubt, and otherwise
 BATCH_BYTES = 2**28
-USUAL_RTOL, ENDLESS_RTOL = 0.1, 1e-3  # what is aimed at with no goal, and with a budget alone
-# Doubts that more particles do not answer.
-LASTING = ("missed_ways", "unsettled", "exploded", "no_interval", "out_of_calls")
+USUAL_RTOL, ENDLESS_RTOL = 0.1, 1e-4  # what is aimed at with no goal, and with a budget alone
+# Doubts that more particles do not answer, each with the number of batches that show it.
+LASTING = {"missed_ways": 2, "unsettled": 1, "exploded": 1, "no_interval": 1, "out_of_calls": 1}
 PATIENCE = 100  # with a method in doubt, or with a check, in units of the first entrant's effort
 MOMENT = 2e7  # a compiled model's least unit of effort, which no one would notice
 COMMON = math.log(1e-3)  # plain paths meet all that matters to such an event
@@ -64,7 +65,8 @@ class _Race:
     def outcome(self) -> Outcome:
         first = self.field[0]
         if not self.goal.is_set and self.contest.model.monitor == "static":
-            first.draw(self.n)  # each call may be dear, so none is spent on a choice
+            del self.field[1:]  # each call may be dear, so none is spent on a choice
+            first.draw(self.n)
             return self._told(first.outcome, first)
         is_spent = self._race()
         if not first.batches:
@@ -168,7 +170,9 @@ class _Race:
             is_lost = outcome.stalled_at is not None and series is not self.field[0]
             limit = 0 if is_lost else min(limit, max(self.n, 10 * TRIAL[1]))
         is_patient = series.effort < PATIENCE * self.unit / GROWTH or not self.contest.explains
-        return outcome.interval.status not in LASTING and size < limit and is_patient
+        shown = Counter(batch.outcome.interval.status for batch in series.batches)
+        is_lasting = any(shown[status] >= count for status, count in LASTING.items())
+        return not is_lasting and size < limit and is_patient
 
     @property
     def _size_limit(self) -> int:
@@ -235,7 +239,7 @@ class _Race:
         self, outcome: Outcome, best: Series | None, witness: Series | None = None
     ) -> Outcome:
         if self.contest.explains:
-            outcome = explained(outcome, best, self.field, witness, self.goal)
+            outcome = explained(outcome, best, self.field, witness)
         counts = self.run.counts.items()  # of all the batches
         totals = {name: ((), np.array(count)) for name, count in counts if name in outcome.records}
         return replace(outcome, records=outcome.records | totals)
