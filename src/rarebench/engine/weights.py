@@ -72,6 +72,11 @@ class Weights(NamedTuple):
     log_sum: float
     effective_size: float  # the number of equal weights whose mean would be as precise
 
+    @property
+    def log_squares(self) -> float:
+        """The log of the sum of the squares."""
+        return 2 * self.log_sum - math.log(self.effective_size) if self.total > 0 else -math.inf
+
 
 def weigh(log_weights: np.ndarray, keep: bool = True) -> Weights:
     """Without `keep`, only the sums are found."""

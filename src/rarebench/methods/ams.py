@@ -67,6 +67,7 @@ def ams(model: Model, *, kill: float = 0.25, importance: Function | None = None)
         log_hits = np.full(len(hits), log_weight - math.log(n))
         families = log_sums_by(ancestors[hits], log_hits, n)
         ideal += 1 / max(len(hits), 1) - 1 / n
-        return Outcome(log_sum(log_hits), intervals.by_family(families, log_hits, copied, ideal))
+        interval = intervals.by_family(families, intervals.Evenness.of(log_hits), copied, ideal)
+        return Outcome(log_sum(log_hits), interval)
 
     return estimator

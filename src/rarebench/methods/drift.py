@@ -9,14 +9,13 @@ import math
 
 import numpy as np
 
-from rarebench.engine.bulk import VALUES, take
+from rarebench.engine.bulk import INDICES, VALUES, empty, take
 from rarebench.engine.compiler.native import native
 from rarebench.engine.weights import Weights, largest, sums
 
 ISLANDS = 128
 BANDS = 32
 NARROWEST = 0.1  # band, in the log of the weight
-INDICES = "Array(int64, 1, 'C', readonly=True)"
 
 
 def drift_of(scheme: str, weights: Weights, n: int) -> float:
@@ -41,7 +40,7 @@ class Drift:
 
     def __init__(self, n: int) -> None:
         self._islands = min(n, ISLANDS)
-        self._places = np.arange(n) % self._islands  # band × islands + island
+        self._places = np.arange(n) % self._islands  # band × ISLANDS + island
         self._held = np.zeros((BANDS, self._islands))  # the shares of a band that luck explains
         self._held[0] = np.bincount(self._places) / n
         self._turns = itertools.cycle(range(self._islands))
@@ -52,7 +51,10 @@ class Drift:
 
     def select(self, weights: Weights, log_worths: np.ndarray, parents: np.ndarray) -> None:
         """The weights of a path's copies are in proportion to 1 / worth."""
-        worths, places = np.ascontiguousarray(log_worths, float), np.empty(len(parents), np.int64)
+        worths, places = (
+            np.ascontiguousarray(log_worths, float),
+            empty(len(parents), dtype=np.int64),
+        )
         turn = next(self._turns)
         _carry(self._held, self._places, weights.relative, worths, parents, turn, places)
         self._places = places
@@ -60,8 +62,9 @@ class Drift:
     def credit(self, hits: np.ndarray, log_values: np.ndarray) -> None:
         unit = max(self._log_unit, largest(log_values))
         scale, self._log_unit = math.exp(self._log_unit - unit), unit
-        found = np.bincount(self._places[hits], np.exp(log_values - unit), self._held.size)
-        by_band = (found := found.reshape(self._held.shape)).sum(axis=1, keepdims=True)
+        found = np.bincount(self._places[hits], np.exp(log_values - unit), BANDS * ISLANDS)
+        found = found.reshape(BANDS, ISLANDS)[:, : self._islands]
+        by_band = found.sum(axis=1, keepdims=True)
         self._errors = scale * self._errors + (found - self._held * by_band).sum(axis=0)
         self._total = scale * self._total + by_band.sum()
 
@@ -81,7 +84,7 @@ def _carry(
     new_places: np.ndarray,
 ) -> None:
     """Takes `held` from the bands of the last selection to those of this one."""
-    islands, low, high = np.uint32(held.shape[1]), math.inf, -math.inf
+    islands, low, high = held.shape[1], math.inf, -math.inf
     for parent in parents:
         low, high = min(low, log_worths[parent]), max(high, log_worths[parent])
     per_log = 1 / max((high - low) / (BANDS - 1), NARROWEST)
@@ -91,13 +94,12 @@ def _carry(
     for j in range(len(places)):
         height = (log_worths[j] - low) * per_log
         bands[j] = band = int(min(height, BANDS - 1)) if height > 0 else 0
-        place = np.uint32(places[j])
-        flows[band, place // islands] += weights[j]
-        due[band, place % islands] += weights[j]
+        flows[band, places[j] // ISLANDS] += weights[j]
+        due[band, places[j] % ISLANDS] += weights[j]
     for child in range(len(parents)):
         j = parents[child]
-        island = np.uint32(places[j]) % islands
-        new_places[child] = bands[j] * islands + island
+        island = places[j] % ISLANDS
+        new_places[child] = bands[j] * ISLANDS + island
         got[bands[j], island] += 1
 
     per_weight = len(parents) / sums(weights)[0]

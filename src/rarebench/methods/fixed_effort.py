@@ -89,4 +89,4 @@ class FixedEffort:
         # No run does better than ideal level sets. With fixed successes, families do not show that.
         ideal = float(np.sum(1 / np.array(history.counts) - 1 / np.array(history.trials)))
         unseen = 0 if self.stage is n_trials else ideal
-        return intervals.by_family(families, log_hits, drifts, ideal, unseen)
+        return intervals.by_family(families, intervals.Evenness.of(log_hits), drifts, ideal, unseen)

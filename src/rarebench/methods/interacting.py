@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from rarebench.engine.bulk import descending, minus, plus, take
+from rarebench.engine.bulk import FAR, descending, minus, plus, take
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Measure, Process
 from rarebench.engine.run import Run
@@ -17,7 +17,7 @@ from rarebench.engine.weights import Weights, add_by, largest, log_sum, weigh
 from rarebench.methods import intervals
 from rarebench.methods.drift import Drift
 from rarebench.methods.levels import Ladder
-from rarebench.methods.outcome import Interval, Outcome
+from rarebench.methods.outcome import Outcome
 from rarebench.methods.survey import Survey
 
 LogPsi = Callable[[Particles, np.ndarray], np.ndarray]  # of the particles and their log weights
@@ -31,24 +31,31 @@ class Hits:
         self._process, self._drift = process, drift
         self.log_probability = -math.inf
         self.by_ancestor = np.full(n, -math.inf)
-        self.batches: list[np.ndarray] = []
+        self._count, self._log_squares = 0, -math.inf
 
     def add(self, particles: Particles, log_weights: np.ndarray, ancestors: np.ndarray) -> None:
         if len(hit := particles.reaching(math.inf)):
             log_hits = take(log_weights, hit)
-            self.log_probability = np.logaddexp(self.log_probability, log_sum(log_hits))
+            found = weigh(log_hits, keep=False)
+            self.log_probability = np.logaddexp(self.log_probability, found.log_sum)
             if self._process.model.payoff is not None:
                 log_hits += self._process.log_payoff_of(particles[hit])
-            self.batches.append(log_hits)
+                found = weigh(log_hits, keep=False)
+            self._count += len(hit)
+            self._log_squares = np.logaddexp(self._log_squares, found.log_squares)
             add_by(self.by_ancestor, take(ancestors, hit), log_hits)
             if self._drift:
                 self._drift.credit(hit, log_hits)
 
-    def interval(self, selections: int) -> Interval:
-        log_hits = np.concatenate([[], *self.batches])
+    def outcome(self, selections: int) -> Outcome:
+        if (log_estimate := log_sum(self.by_ancestor)) == -math.inf:
+            return Outcome(log_estimate, intervals.EXTINCT)
+        hits = intervals.Evenness(math.exp(2 * log_estimate - self._log_squares), self._count)
         if self._drift and selections:
-            return intervals.by_island(self.by_ancestor, log_hits, self._drift.errors())
-        return intervals.by_family(self.by_ancestor, log_hits, selections)
+            interval = intervals.by_island(self.by_ancestor, hits, self._drift.errors())
+        else:
+            interval = intervals.by_family(self.by_ancestor, hits, selections)
+        return Outcome(log_estimate, interval)
 
 
 def interact(
@@ -78,11 +85,8 @@ def interact(
         weights = plus(log_w, log_ratio(particles)) if log_ratio else log_w
         if len(alive := particles.going_on()) < len(particles):
             hits.add(particles, weights, ancestors)
-            particles, ancestors, log_w = (
-                particles[alive],
-                take(ancestors, alive),
-                take(log_w, alive),
-            )
+            particles, ancestors = particles[alive], take(ancestors, alive)
+            log_w = take(log_w, alive)
             weights = take(weights, alive) if log_ratio else log_w
             if drift:
                 drift.keep(alive)
@@ -94,7 +98,7 @@ def interact(
         if (top := largest(promise := log_psi(particles, weights))) == -math.inf:
             break
         log_g = plus(promise, -top, weights)  # a vast constant would round the weights away
-        if until == 0 and np.ptp(log_g) == 0:
+        if until == 0 and log_g.min() == largest(log_g):
             continue
         if (g := weigh(log_g)).effective_size < least_effective:
             chosen, count = _select(run, g, promise, n, resampling), count + 1
@@ -106,7 +110,7 @@ def interact(
     if len(particles):
         run.advance(process, particles)
         hits.add(particles, log_w + log_ratio(particles) if log_ratio else log_w, ancestors)
-    return Outcome(log_sum(hits.by_ancestor), hits.interval(count))
+    return hits.outcome(count)
 
 
 def _select(run: Run, g: Weights, promise: np.ndarray, n: int, scheme: str) -> np.ndarray:
@@ -114,7 +118,10 @@ def _select(run: Run, g: Weights, promise: np.ndarray, n: int, scheme: str) -> n
     if scheme != "systematic":
         return run.select(g, n, scheme)
     order = descending(promise)
-    return take(order, run.select(g._replace(relative=take(g.relative, order)), n, scheme))
+    chosen = take(order, run.select(g._replace(relative=take(g.relative, order)), n, scheme))
+    if n > FAR:  # so many are much faster to copy in the order in which they lie
+        chosen.sort()
+    return chosen
 
 
 def negligible(ladder: Ladder, seen: Survey) -> float:

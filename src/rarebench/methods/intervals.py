@@ -79,6 +79,17 @@ class Parts:
         return mean > HEAVIEST_TAIL and (mean + 0.5 - HEAVIEST_TAIL) * 2 * variance > mean**2
 
 
+class Evenness(NamedTuple):
+    """Of the weights of a run's hits."""
+
+    effective: float
+    number: int
+
+    @classmethod
+    def of(cls, log_weights: np.ndarray) -> "Evenness":
+        return cls(effective_size(log_weights), len(log_weights))
+
+
 def binomial(hits: int, n: int) -> Interval:
     """Clopper and Pearson's interval, which holds for any number of hits."""
     low = math.log(special.betaincinv(hits, n - hits + 1, 0.025)) if hits else -math.inf
@@ -116,7 +127,7 @@ def by_tree(log_trees: np.ndarray) -> Interval:
 
 def by_family(
     log_families: np.ndarray,
-    log_hits: np.ndarray,
+    hits: Evenness,
     drifts: float,
     least_variance: float = 0,
     unseen_variance: float = 0,
@@ -133,10 +144,10 @@ def by_family(
     drift = (1 + drifts) * math.log1p(1 / max(families.n - 1, 1))
     variance = 1 - math.exp(min(drift, 700)) * (1 - 1 / families.effective)
     variance = max(variance + unseen_variance, least_variance)
-    return around(log_estimate, variance, families, _with_hits(verdict(families), log_hits))
+    return around(log_estimate, variance, families, _with_hits(verdict(families), hits))
 
 
-def by_island(log_families: np.ndarray, log_hits: np.ndarray, errors: np.ndarray) -> Interval:
+def by_island(log_families: np.ndarray, hits: Evenness, errors: np.ndarray) -> Interval:
     """As `by_family`, given each island's share of the estimate less what drift has brought it."""
     if (log_estimate := log_sum(log_families)) == -math.inf:
         return EXTINCT
@@ -146,7 +157,7 @@ def by_island(log_families: np.ndarray, log_hits: np.ndarray, errors: np.ndarray
     status = verdict(families)
     if families.effective >= ENOUGH_IF_DRIFTED and variance * families.effective < 1 / 3:
         status = "ok"
-    return around(log_estimate, variance, families, _with_hits(status, log_hits), spread)
+    return around(log_estimate, variance, families, _with_hits(status, hits), spread)
 
 
 def verdict(families: Parts) -> str:
@@ -160,8 +171,8 @@ def are_uneven(effective: float, count: int) -> bool:
     return effective < min(EVEN_ENOUGH * count, PLENTY)
 
 
-def _with_hits(status: str, log_hits: np.ndarray) -> str:
-    is_uneven = status != "few_ancestors" and are_uneven(effective_size(log_hits), len(log_hits))
+def _with_hits(status: str, hits: Evenness) -> str:
+    is_uneven = status != "few_ancestors" and are_uneven(*hits)
     return "uneven_weights" if is_uneven else status
 
 

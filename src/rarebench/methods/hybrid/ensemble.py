@@ -90,7 +90,9 @@ class Ensemble:
     def outcome(self, stalled_at: float | None) -> Outcome:
         log_estimate = self.log_estimate
         # Hits from negligible modes have far smaller weights by design, so unevenness is no sign.
-        interval = intervals.by_island(self._by_ancestor, np.zeros(1), self._drift.errors())
+        interval = intervals.by_island(
+            self._by_ancestor, intervals.Evenness(1, 1), self._drift.errors()
+        )
         with np.errstate(invalid="ignore"):
             shares = np.exp(self._by_mode - log_estimate)
         outcome = Outcome(log_estimate, interval, {"mode_share": (("mode",), shares)}, stalled_at)

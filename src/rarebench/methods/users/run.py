@@ -149,4 +149,5 @@ def _of_particles(run: Run, particles: Particles) -> Outcome:
     # A pilot's particles pass for families without a hit, which can only widen the interval.
     families = log_sums_by(hits._ancestor, log_hits, run._started)
     drifts = hits._drift / math.log1p(1 / max(run._started - 1, 1))
-    return Outcome(log_sum(log_hits), intervals.by_family(families, log_hits, drifts))
+    interval = intervals.by_family(families, intervals.Evenness.of(log_hits), drifts)
+    return Outcome(log_sum(log_hits), interval)
