@@ -87,6 +87,24 @@ def test_an_event_that_needs_no_levels(threshold):
     assert runs["estimate"].item() == pytest.approx(exact, abs=0.025)
 
 
+def test_the_learned_alpha_is_near_the_best():
+    model = rb.models.brownian_bridge(3)
+    runs = rb.estimate(model, "i2s", n=500, replicates=3, seed=1, alpha="learned", levels="equal")
+    for alpha in runs["learned_alpha"].values:
+        found = rb.theory.relative_variance(model, "i2s", alpha=alpha, levels="equal")
+        assert found < 1.25 * rb.theory.best_alpha(model).variance  # splitting has twice as much
+
+
+def test_a_learned_alpha_is_unbiased():
+    runs = frozen_runs(rb.models.brownian_bridge(2), "i2s", 1000, 2, 50, alpha="learned")
+    assert_unbiased(runs, math.exp(-8), 0.02)
+
+
+def test_the_learned_alpha_is_about_zero_where_time_does_not_matter():
+    runs = rb.estimate(rb.models.mm1_queue(20), "i2s", n=200, replicates=3, seed=1, alpha="learned")
+    assert runs["learned_alpha"].max() < 0.02
+
+
 def test_trajectories_are_those_of_the_first_replicate():
     model, options = rb.models.brownian_bridge(2), {"n": 500, "seed": 3, "potential": "learned"}
     paths = rb.trajectories(model, "i2s", paths=20, **options)
@@ -94,11 +112,13 @@ def test_trajectories_are_those_of_the_first_replicate():
     assert paths["log_estimate"].item() == runs["log_estimate"][0].item()
 
 
-def test_theory_has_no_variance_for_what_is_learned():
-    with pytest.raises(ValueError, match="no variance theory for a learned potential"):
-        rb.theory.relative_variance(rb.models.brownian_bridge(2), "i2s", potential="learned")
+@pytest.mark.parametrize("option", ["alpha", "potential", "importance"])
+def test_theory_has_no_variance_for_what_is_learned(option):
+    with pytest.raises(ValueError, match=f"no variance theory for a learned {option}"):
+        rb.theory.relative_variance(rb.models.brownian_bridge(2), "i2s", **{option: "learned"})
 
 
-def test_a_misspelt_word_is_refused():
-    with pytest.raises(TypeError, match=r"potential must be a function .* or \"learned\""):
-        rb.estimate(diffusion(), "i2s", potential="learnt")
+@pytest.mark.parametrize("option", ["alpha", "potential", "importance"])
+def test_a_misspelt_word_is_refused(option):
+    with pytest.raises(TypeError, match=f"{option} must be a .* or \"learned\", not 'learnt'"):
+        rb.estimate(diffusion(), "i2s", **{option: "learnt"})

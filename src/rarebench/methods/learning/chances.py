@@ -114,14 +114,14 @@ def _pooled(trials: Sequence[Trials]) -> Stage:
 
 def _terms(stages: Sequence[Stage]) -> tuple[np.ndarray, np.ndarray]:
     """The variables that bear most on passing, first, and the pairs of them that are multiplied."""
-    evidence, products = [], 0.0
+    evidence, products = [], np.zeros((stages[0].before.shape[1],) * 2)
     for before, _, passed, _ in stages:
         if len(passed):
             centred = before - before.mean(axis=0)
             sizes = np.linalg.norm(centred, axis=0)
             centred /= np.where(sizes > 1e-9 * np.linalg.norm(before, axis=0), sizes, math.inf)
             evidence.append(centred.T @ passed / max(passed.std(), 0.1))
-            products = products + centred.T @ centred
+            products += centred.T @ centred
     if not evidence:
         return np.zeros(0, int), np.zeros((2, 0), int)
     strength = np.sum(evidence, axis=0) ** 2 / len(evidence) + np.mean(np.square(evidence), axis=0)

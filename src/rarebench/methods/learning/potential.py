@@ -18,7 +18,7 @@ SHARES = (0.25, 0.5, 1.0)  # of the last sweep's size
 def with_learned_chances(plain: FixedEffort, pilot: int | None, run: Run, n: int) -> FixedEffort:
     plain = plain.tune(run, n)
     process, levels = plain.process, plain.choose_levels(run, n).levels
-    chances = learn_chances(run, process, levels, sweep_size(n, pilot))
+    chances = learn_chances(run, process, levels, sweep_size(process, n, pilot))
 
     def log_psi(levels: list[float], k: int, passed: Particles) -> np.ndarray:
         return chances(k, points_of(process, passed))
@@ -26,8 +26,8 @@ def with_learned_chances(plain: FixedEffort, pilot: int | None, run: Run, n: int
     return replace(plain, log_a=log_psi, ratio=True)
 
 
-def sweep_size(n: int, pilot: int | None) -> int:
-    return int(pilot) if pilot else min(max(350, n // 10), 4000)
+def sweep_size(process: Process, n: int, pilot: int | None) -> int:
+    return int(pilot) if pilot else max(350, min(n // 10, 40_000 // (10 + process.model.dimension)))
 
 
 def learn_chances(run: Run, process: Process, levels: list[float], size: int) -> Chances:

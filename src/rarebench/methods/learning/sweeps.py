@@ -11,11 +11,13 @@ from rarebench.engine.process import Process
 from rarebench.engine.run import Run
 from rarebench.models.switching import SwitchingDiffusion
 
+MOST_KEPT = 100  # of the modes and coordinates, since every trial's are stored
+
 
 class Points(NamedTuple):
     """What a potential can know of some particles."""
 
-    variables: np.ndarray  # the time, the height, the coordinates, and a flag for each mode
+    variables: np.ndarray  # the time, the height, a flag for each mode, and the coordinates
     running: np.ndarray
     hit: np.ndarray
 
@@ -36,8 +38,8 @@ class Trials(NamedTuple):
 def points_of(process: Process, particles: Particles) -> Points:
     model, state = process.model, particles.state
     if isinstance(model, SwitchingDiffusion):
-        state = np.c_[state[:, :-1], state[:, -1:] == np.arange(model._modes)]
-    variables = np.c_[particles.time, process.height_of(particles), state]
+        state = np.c_[state[:, -1:] == np.arange(min(model._modes, MOST_KEPT // 2)), state[:, :-1]]
+    variables = np.c_[particles.time, process.height_of(particles), state[:, :MOST_KEPT]]
     return Points(np.nan_to_num(variables).clip(-1e50, 1e50), particles.running, particles.hit)
 
 
