@@ -57,6 +57,12 @@ def test_a_cascade_of_many_coordinates():
     assert_unbiased(frozen_runs(model, "splitting", 2000, 1, 40, **LEARNED), tail, 0.06)
 
 
+def test_a_score_that_only_says_whether_the_event_has_come():
+    model = chain(score=lambda x, t: 1.0 if x[0] >= 13 else 0.0, threshold=1.0, monitor="final")
+    exact = math.erfc(13 / math.sqrt(20)) / 2
+    assert_unbiased(frozen_runs(model, "splitting", 1000, 1, 60, **LEARNED), exact, 0.06)
+
+
 @pytest.mark.parametrize(
     "method", ["i2s", "ips", "ams", "branching", "restart", "weighted_ensemble"]
 )
@@ -82,9 +88,11 @@ def test_the_kernel_computes_the_network_that_was_fitted():
     particles.clock[:] = rng.integers(90, size=200)
     inputs = process.inputs_of(particles)
     blank = new_network(inputs[:20], rng)  # so that some points lie outside its box
-    network = Network(blank.low, blank.high, rng.normal(size=len(blank.weights)))
+    network = Network(blank.low, blank.high, rng.normal(size=blank.lines.shape))
     heights = process.tuned(network.parameters()).height_of(particles)
-    np.testing.assert_allclose(heights, network(inputs), atol=1e-9)
+    np.testing.assert_allclose(
+        heights, network(inputs), atol=1e-4
+    )  # the fit is in single precision
 
 
 @pytest.mark.parametrize("threshold", [-1.0, 0.1])
@@ -125,8 +133,6 @@ def test_models_that_it_does_not_suit(model, method, reason):
         rb.estimate(model, method, **LEARNED)
 
 
-def test_bad_options():
+def test_levels_cannot_be_given():
     with pytest.raises(ValueError, match='use levels="adaptive"'):
         rb.estimate(chain(), "splitting", levels=np.array([1.0, 8.0]), **LEARNED)
-    with pytest.raises(TypeError, match='or "learned"'):
-        rb.estimate(chain(), "splitting", importance="learnt")

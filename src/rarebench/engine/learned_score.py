@@ -21,22 +21,22 @@ from rarebench.engine.stepping import state_of, stream_of
 from rarebench.models.kinds import Model
 from rarebench.models.switching import SwitchingDiffusion
 
-UNITS = 16
+UNITS = 12
 TIME, SCORE, COORDINATES = range(3)  # the inputs. A flag for each mode follows the coordinates.
 
 
 class LearnedScore(Compiled):
-    """The height is a line plus Σ c · max(line, 0)², in inputs that are clipped to a box.
+    """The height is a line plus Σ max(gate, 0) · value, in inputs that are clipped to a box.
 
-    The parameters are each input's bounds, the first line, and then each unit's c and line. A line
-    is its constant and a slope for each input.
+    Gates and values are lines too. The parameters are each input's bounds, the first line, the
+    gates and the values. A line is its constant and a slope for each input.
     """
 
     def __init__(self, model: Model) -> None:
         self.flags = model._modes if isinstance(model, SwitchingDiffusion) else 0
         self.coordinates = model.dimension - bool(self.flags)
         count = COORDINATES + self.coordinates + self.flags
-        self.parameters = np.zeros(2 * count + (1 + count) + UNITS * (2 + count))
+        self.parameters = np.zeros(2 * count + (1 + 2 * UNITS) * (1 + count))
         super().__init__(model)
 
     def tuned(self, parameters: np.ndarray) -> Self:
@@ -45,8 +45,8 @@ class LearnedScore(Compiled):
         process.parameters = parameters
         return process
 
-    def height_of(self, particles: Particles) -> np.ndarray:  # type: ignore[override]
-        return self._heights(particles, self.watch(False))[:, 0]
+    def height_of(self, particles: Particles) -> np.ndarray:
+        return self._heights(particles, self.watch(exact_peaks=False).tolist())[:, 0]
 
     def placed(self, states: np.ndarray) -> Particles:
         particles = super().placed(states)
@@ -75,9 +75,8 @@ class LearnedScore(Compiled):
             return value
 
         height = line()
-        for _ in range(UNITS):
-            weight, rise = next(numbers), line()
-            height = multiply_add(weight * rise, select(rise > 0, rise, 0), height)
+        for gate in [line() for _ in range(UNITS)]:
+            height = multiply_add(select(gate > 0, gate, 0), line(), height)
         return height
 
     def _dynamics(self, point: State) -> Any:

@@ -19,6 +19,7 @@ FITTED = ("importance_sampling", "sis")  # their pilots fit a tilt
 BY_PASSAGES = ("auto", "crude", "splitting", "i2s", "ips", "branching")
 # All in seconds.
 COMPILED_STEP, PYTHON_STEP, PYTHON_CALL, COSTLY_CALL = 2e-9, 3e-6, 1e-5, 0.1
+LEARNING = {"potential": 0.2, "log_potential": 0.2, "alpha": 0.3, "importance": 0.8}
 LONGEST_PROBE = 0.02
 PROCESSES_MEGABYTES = 800  # Snakemake twice over, the job and its worker
 
@@ -38,10 +39,13 @@ class Costs:
         if isinstance(model, Simulator):
             step = PYTHON_STEP + self._pace(cell, _stepper, model)
         fixed = 0.1 if method in FITTED else 0.7 if method == "auto" else 5e-4
+        learned = [name for name in LEARNING if cell.method.settings.get(name) == "learned"]
+        fixed += sum(LEARNING[name] + 1e4 * step * steps for name in learned)
+        step *= 8 if "importance" in learned else 1
         if method in IN_TIME and not cell.method.settings.get("levels"):
             return fixed + cell.n * (1e-7 * min(steps, 500) + 2 * step * steps)
         if cell.model.settings.get("scheme") == "exact" and method in BY_PASSAGES:
-            steps = 0
+            steps *= "importance" in learned
         stages = 1 if method == "crude" else 40
         path = 50e-9 + step * steps / (1 if stages == 1 else 4)
         return fixed + stages * (80e-6 + cell.n * path)

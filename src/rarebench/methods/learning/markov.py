@@ -7,81 +7,104 @@ import numpy as np
 import scipy
 
 from rarebench.engine.learned_score import SCORE, TIME, LearnedScore
-from rarebench.engine.weights import log_sum, log_sums_by
-from rarebench.methods.learning.cells import axes_of, cells_of
-from rarebench.methods.learning.exploration import Moves
+from rarebench.methods.learning.cells import axes_of, cells_of, follows_height
+from rarebench.methods.learning.exploration import UNDER_START, Moves
 
 PER_CELL, PER_TIMELESS_CELL = 12, 60
-UNDER_START = 4.0  # no level lies far under the log chance from the start
+STEEPNESS = 1.5  # a miss that is r times as likely as a hit gets r to the minus this
+MOST_SURPRISE = 10.0  # so that no single move sways the fit
 
 
 class Targets(NamedTuple):
     """The log chance from where each move began, with noise; or a cap, where it is very low."""
 
-    inputs: np.ndarray
+    rows: np.ndarray
     values: np.ndarray
     is_cap: np.ndarray
 
 
-def targets_of(process: LearnedScore, moves: Moves, heights: np.ndarray) -> Targets:
-    ends = moves.inputs[:, TIME] >= (process.steps or math.inf) * process.tick * (1 - 1e-12)
-    is_timed = process.reads_time or ends.any()
-    cells = _cells(process, moves, heights, is_timed)
-    count, rewards = cells.max() + 1, _rewards(moves, ends)
-
-    # A move into a cell that no move has left says nothing.
-    rows = np.flatnonzero(moves.rounds > 0)
-    is_left = np.bincount(cells[moves.origins[rows]], minlength=count) > 0
-    rows = rows[~moves.running[rows] | (rewards[rows] == 1) | is_left[cells[rows]]]
-    sources, onward = cells[moves.origins[rows]], moves.running[rows] & (rewards[rows] < 1)
-    parts = _parts(moves.log_weights[rows], sources, moves.rounds[rows])
-
-    places = sources[onward], cells[rows[onward]]
-    matrix = scipy.sparse.csr_array((parts[onward], places), shape=(count, count))
-    chances = at_once = np.bincount(sources, parts * rewards[rows], count)
-    for _ in range(moves.rounds[-1] * (1 if is_timed else 2)):  # sums alone keep tiny chances exact
-        chances = at_once + matrix @ chances
-
-    chances = np.maximum(chances, 1e-300)
-    lowest = math.log(chances[cells[(moves.rounds == 0) & moves.running]].mean()) - UNDER_START
-    outcomes, means = np.where(onward, chances[cells[rows]], rewards[rows]), chances[sources]
-    # The log, linearised about the cell's mean, shows what matters within a cell too.
-    usual = np.bincount(sources, outcomes)[sources] / np.bincount(sources)[sources]
-    usual = np.maximum(usual, 1e-300)
-    values, is_cap = np.log(usual) + outcomes / usual - 1, np.log(means) < lowest
-    inputs = moves.inputs[moves.origins[rows]]
-    inputs[:, TIME] *= is_timed
-    return Targets(inputs, np.where(is_cap, lowest, values), is_cap)
-
-
-def _cells(process: LearnedScore, moves: Moves, heights: np.ndarray, is_timed: bool) -> np.ndarray:
+class CellChain:
     """Where the time matters, each round has cells of its own."""
-    axes, live = axes_of(process, moves.inputs, heights), np.flatnonzero(moves.running)
-    cells, count = np.zeros(len(axes), int), 0
-    cuts = np.flatnonzero(np.diff(moves.rounds[live])) + 1 if is_timed else []
-    for rows in np.split(live, cuts):
-        most = len(rows) // (PER_CELL if is_timed else PER_TIMELESS_CELL)
-        cells[rows] = count + cells_of(axes[rows], most)
-        count = cells[rows].max() + 1
-    return cells
+
+    def __init__(self, process: LearnedScore, moves: Moves) -> None:
+        ends = moves.inputs[:, TIME] >= (process.steps or math.inf) * process.tick * (1 - 1e-12)
+        self.is_timed = process.reads_time or bool(ends.any())
+        counted = ends if process.model.monitor == "final" and ends.any() else moves.rounds > 0
+        self._rewards = _rewards(moves, np.flatnonzero(counted), self.is_timed)
+        self._process, self._moves = process, moves
+        self._cells: np.ndarray | None = None
+
+    def targets(self, heights: np.ndarray) -> Targets:
+        moves, rewards = self._moves, self._rewards
+        if self._cells is None or follows_height(self._process):
+            self._cells = self._partition(heights)
+        cells, goes_on = self._cells, moves.running & (rewards < 1)
+
+        # A move into a cell that no move has left says nothing.
+        rows = np.flatnonzero(moves.rounds > 0)
+        is_left = np.bincount(cells[moves.origins[rows]], minlength=cells.max() + 1) > 0
+        rows = rows[~goes_on[rows] | is_left[cells[rows]]]
+        origins, onward = moves.origins[rows], goes_on[rows]
+
+        # The chance is taken as exp(height) times a factor for each cell, so that coarse cells do
+        # not blur what the height has right. But a chain that has loops could then gain weight.
+        shapes = np.exp(heights) if self.is_timed else np.ones(len(heights))
+        totals = np.bincount(cells[origins], shapes[origins])[cells[origins]]
+        gains, paid = onward * shapes[rows] / totals, rewards[rows] / totals
+        factors = self._solved(cells[origins], cells[rows], gains, paid, len(is_left))
+        chances = (shapes * factors[cells]).clip(1e-300, 1)
+
+        # Each outcome's log, linearised about what was expected, shows what matters within a cell.
+        outcomes = np.where(onward, chances[rows], 0) + rewards[rows]
+        expected = chances[origins]
+        values = np.log(expected) + np.minimum(outcomes / expected - 1, MOST_SURPRISE)
+        lowest = math.log(chances[(moves.rounds == 0) & moves.running].mean()) - UNDER_START
+        # Time running out makes the chance fall without bound, which the fit need not follow.
+        is_low = expected < math.exp(lowest)
+        return Targets(origins, np.where(is_low, lowest, values), is_low & self.is_timed)
+
+    def _solved(
+        self,
+        sources: np.ndarray,
+        sinks: np.ndarray,
+        gains: np.ndarray,
+        paid: np.ndarray,
+        count: int,
+    ) -> np.ndarray:
+        """By sums alone, which keep the digits of a tiny chance."""
+        matrix = scipy.sparse.csr_array((gains, (sources, sinks)), shape=(count, count))
+        factors = at_once = np.bincount(sources, paid, count)
+        for _ in range(self._moves.rounds[-1] * (1 if self.is_timed else 2)):
+            factors = at_once + matrix @ factors
+        return factors
+
+    def _partition(self, heights: np.ndarray) -> np.ndarray:
+        moves, live = self._moves, np.flatnonzero(self._moves.running)
+        axes = axes_of(self._process, moves.inputs, heights)
+        cells, count = np.zeros(len(heights), int), 0
+        cuts = np.flatnonzero(np.diff(moves.rounds[live]) * self.is_timed) + 1
+        for rows in np.split(live, cuts):
+            most = len(rows) // (PER_CELL if self.is_timed else PER_TIMELESS_CELL)
+            cells[rows] = count + cells_of(axes.take(rows, axis=1), most)
+            count = cells[rows].max() + 1
+        return cells
 
 
-def _rewards(moves: Moves, ends: np.ndarray) -> np.ndarray:
-    """1 for a hit, or for the nearest miss if there is none. A miss at the horizon gets a little,
-    by how near it came, so that cells from which no hit was seen are still ranked."""
-    scores, rewards = moves.inputs[:, SCORE], np.zeros(len(ends))
-    won = moves.hit & (moves.rounds > 0)
-    if not won.any():
-        counted = ends if ends.any() else moves.rounds > 0
-        won = counted & (scores == scores[counted].max())
-    if ends.any() and (extent := np.ptp(scores[ends | won])) > 0:
-        rarity = 3 - min(log_sum(moves.log_weights[won]), 0)
-        rewards[ends] = np.exp(-4 * rarity * abs(scores[won].min() - scores[ends]) / extent - 1)
-    return np.where(won, 1, rewards)
+def _rewards(moves: Moves, counted: np.ndarray, rewards_misses: bool) -> np.ndarray:
+    """1 for a hit, or for the nearest miss if there is none.
 
-
-def _parts(log_weights: np.ndarray, sources: np.ndarray, rounds: np.ndarray) -> np.ndarray:
-    """Each move's share of its cell: by weight within a round, and by number between rounds."""
-    groups = np.unique(sources * (rounds.max() + 1) + rounds, return_inverse=True)[1]
-    within = np.exp(log_weights - log_sums_by(groups, log_weights)[groups])
-    return within * np.bincount(groups)[groups] / np.bincount(sources)[sources]
+    Cells of one round hold too few moves to show every way and time at which the event can come.
+    So a miss then gets a little, by how rare a score as high is, and all the misses together about
+    as much as the hits.
+    """
+    rewards, scores = (
+        np.zeros(len(moves.hit)),
+        np.where(moves.hit, math.inf, moves.inputs[:, SCORE]),
+    )
+    order = counted[np.argsort(-scores[counted])]
+    last_tie = np.searchsorted(-scores[order], -scores[order], side="right") - 1
+    if rewards_misses:
+        log_tails = np.logaddexp.accumulate(moves.log_weights[order])[last_tie]
+        rewards[order] = 0.5 * np.exp(STEEPNESS * (log_tails[0] - log_tails))
+    rewards[order[: last_tie[0] + 1]] = 1
+    return rewards

@@ -1,23 +1,26 @@
 """`importance="learned"`: the log of the chance of the event, as a pilot estimates it."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
-import numpy as np
-
 from rarebench.engine.blas import single_threaded
-from rarebench.engine.learned_score import LearnedScore
+from rarebench.engine.learned_score import TIME, LearnedScore
 from rarebench.engine.run import Run
-from rarebench.methods.learning.cells import FEW_COORDINATES
-from rarebench.methods.learning.exploration import Moves, explore
-from rarebench.methods.learning.markov import targets_of
-from rarebench.methods.learning.network import fitted, new_network
+from rarebench.methods.learning import is_learned
+from rarebench.methods.learning.cells import follows_height
+from rarebench.methods.learning.exploration import Moves, bounded, explore
+from rarebench.methods.learning.markov import CellChain
+from rarebench.methods.learning.network import improved, new_network
 from rarebench.methods.outcome import Estimator, Piloted, tuned
 from rarebench.methods.suitability import Unsuitable
 from rarebench.models.kinds import Model, Simulator
 
-SWEEPS = ((0.5, 8_000), (0.5, 12_000), (1.0, 40_000))  # the share of the paths; the rows to fit
+MOST_SWEEPS = 5  # before the last
+AGREEMENT = 2.0  # between the logs of two sweeps' estimates
+ROWS = 30_000  # the moves to which the last network is fitted
+STEPS = (5, 2, 2, 2, 3)  # of least squares, between which the targets are renewed
 MOST_INPUTS = 40
 
 Method = TypeVar("Method", bound=Callable[..., Estimator])
@@ -28,10 +31,8 @@ def may_learn_importance(method: Method) -> Method:
 
     @functools.wraps(method)
     def learning(model: Model, **options: Any) -> Estimator:
-        if not isinstance(word := options.get("importance"), str):
+        if not is_learned("importance", options.get("importance"), "a function like score"):
             return method(model, **options)
-        if word != "learned":
-            raise TypeError(f'importance must be a function like score, or "learned", not {word!r}')
         if not isinstance(options.get("levels"), str | None):
             raise ValueError('a learned importance has no scale beforehand: use levels="adaptive"')
         if reason := _objection(model):
@@ -40,7 +41,7 @@ def may_learn_importance(method: Method) -> Method:
         method(model, **options | {"importance": blank})  # refuses bad options before any run
 
         def tune(run: Run, n: int) -> Estimator:
-            process = learn_score(run, blank, _size(n, options.get("pilot")))
+            process = learn_score(run, blank, _size(model, n, options.get("pilot")))
             return tuned(method(model, **options | {"importance": process}), run, n)
 
         return Piloted(tune)
@@ -49,29 +50,41 @@ def may_learn_importance(method: Method) -> Method:
 
 
 def learn_score(run: Run, process: LearnedScore, size: int) -> LearnedScore:
-    """Each sweep is steered by the score that the one before has learned."""
+    """Each sweep is steered by the score that the one before has learned. Small ones go on until
+    two agree on the probability, and a large one follows."""
+    earlier = -math.inf
     with single_threaded():
-        for share, rows in SWEEPS:
-            moves = explore(run, process, int(share * size))
-            if moves.rounds[-1] > 0:
-                process = process.tuned(_parameters(run, process, moves, rows))
-    return process
+        for _ in range(MOST_SWEEPS):
+            moves = explore(run, process, size // 2)
+            process = _taught(run, process, moves, ROWS // 3)
+            if earlier > -math.inf and abs(moves.log_estimate - earlier) < AGREEMENT:
+                break
+            earlier = moves.log_estimate
+        return _taught(run, process, explore(run, process, size), ROWS)
 
 
-def _parameters(run: Run, process: LearnedScore, moves: Moves, rows: int) -> np.ndarray:
-    """With many coordinates the cells follow the height, so each fit makes for better cells."""
-    heights, network = moves.heights, None
-    for _ in range(1 if process.coordinates <= FEW_COORDINATES else 2):
-        targets = targets_of(process, moves, heights)
-        network = network or new_network(targets.inputs, run.rng)
-        sample = run.rng.permutation(len(targets.values))[:rows]
-        network = fitted(network, *(column[sample] for column in targets))
-        heights = network(moves.inputs)
-    return network.parameters()
+def _taught(run: Run, process: LearnedScore, moves: Moves, most_rows: int) -> LearnedScore:
+    """Where the targets depend on the heights, each fit makes for better ones."""
+    if not moves.rounds.any():  # every path ended where it started
+        return process
+    chain = CellChain(process, moves)
+    targets, inputs = chain.targets(moves.heights), moves.inputs.copy()
+    inputs[:, TIME] *= chain.is_timed
+    network = new_network(inputs[targets.rows], run.rng)
+    for turn, steps in enumerate(STEPS):
+        if turn and (chain.is_timed or follows_height(process)):
+            heights = network(inputs)
+            targets = chain.targets(bounded(heights, heights[moves.rounds == 0]))
+        some = run.rng.choice(len(targets.rows), min(most_rows, len(targets.rows)), replace=False)
+        rows, values, is_cap = (column[some] for column in targets)
+        network = improved(network, inputs[rows], values, is_cap, steps)
+    return process.tuned(network.parameters())
 
 
-def _size(n: int, pilot: int | None) -> int:
-    return max(int(pilot), 100) if pilot else min(max(1600, n // 10), 6000)
+def _size(model: Model, n: int, pilot: int | None) -> int:
+    """Without a horizon all the rounds share their cells, so fewer paths fill them."""
+    usual = 1600 if model.horizon else 800
+    return max(int(pilot), 100) if pilot else min(max(usual, n // 20), 4 * usual)
 
 
 def _objection(model: Model) -> str | None:
