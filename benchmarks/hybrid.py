@@ -16,13 +16,11 @@ def row(threshold, variant, count):
     runs = rb.estimate(model, "hybrid", n=10_000, replicates=count, seed=1, variant=variant)
     exact, summary = rb.theory.probability(model), rb.summarize(runs)
     ratio, rstd = summary["mean"].item() / exact, summary["rstd"].item()
-    covered = (runs["ci_low"] <= exact) & (exact <= runs["ci_high"])
     return {
         "threshold": threshold,
         "variant": f"`{variant}`",
         "mean / exact": f"{ratio:.3f} ± {ratio * rstd / math.sqrt(count):.3f}",
         "rSTD": f"{rstd:.3f}",
-        "covered": f"{covered.mean().item():.0%}",
         "steps": f"{runs['cost'].mean().item():.2g}".replace("e+0", "e"),
         "seconds": f"{runs['seconds'].mean().item():.2f}",
     }

@@ -50,6 +50,11 @@ def test_the_page_on_methods():
     assert example["mean_hitting_time"] == pytest.approx(0.49, abs=0.04)
 
 
+def test_the_page_on_intervals():
+    example = run_examples("docs/intervals.md")
+    assert example["summary"].advice == example["runs"]["status"].attrs.popitem()[1]
+
+
 def test_the_page_on_particle_methods():
     example = run_examples("docs/particles.md")
     assert example["best"]["status"].item() == "ok"

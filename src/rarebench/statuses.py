@@ -10,8 +10,8 @@ ADVICE = {
     "exploded": "the trials multiplied past max_growth, and were stopped: lower factor, or "
     "raise pilot",
     "unsettled": "the model has a slow regime that the warm-up missed: raise warmup",
-    "missed_ways": "the event has ways that no tilt follows, so the estimate is likely too low: "
-    "use splitting or ips, or subset if static",
+    "missed_ways": "the event has ways that the run did not follow, so the estimate is likely too "
+    "low: use splitting or ips; if static, compare subset and cross_entropy at a larger n",
     "unvisited_modes": "rare modes were never visited, so the estimate may be far too low: use "
     "hybrid, and keep them apart from likelier modes in any groups",
     "few_hits": "too few failures carry the estimate: raise n and pilot, or use subset",

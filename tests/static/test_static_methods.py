@@ -110,7 +110,8 @@ def test_a_given_shift():
 
 def test_runs_that_are_not_to_be_trusted_say_so():
     assert run(models.linear(), n=200)["status"] == "few_ancestors"
-    assert run(static(20, lambda x: x[:, 0] > 4.5, 1))["status"] == "plateau"
+    flat = run(static(20, lambda x: x[:, 0] > 4.5, 1), replicates=4)  # scouts may find the way
+    assert {"plateau"} <= set(flat["status"].values) <= {"plateau", "missed_ways"}
     assert run(static(2, threshold=5), "importance_sampling", shift=[5, 4])["status"] == "few_hits"
     twenty_regions = static(10, lambda x: abs(x).max(1), 5)
     runs = run(twenty_regions, "importance_sampling", replicates=10)

@@ -55,7 +55,7 @@ $defs:
     minimum: 1
     maximum: 1e12
   exhibit:
-    enum: [figure1, figure2, table1, table2, variance, qq, potentials, aircraft]
+    enum: [figure1, figure2, table1, table2, variance, qq, potentials, aircraft, coverage]
   entries:
     description: 'a list of entries, each of which starts with "- name:"'
     type: array

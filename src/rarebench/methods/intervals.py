@@ -185,10 +185,10 @@ def around(
     A run that lacks such errors is both off and narrow, so their side is longer by their skewness.
     """
     squares, cubes, fourths = errors or parts.errors
-    freedom, skewness = parts.effective - 1, 0.0
-    if fourths > 0:
-        freedom, skewness = min(freedom, 2 * squares**2 / fourths), cubes / squares**1.5
-    variance = max(variance, (2 / parts.n) ** 2)  # any count could have missed by two
+    least = (2 / parts.n) ** 2  # any count could have missed by two
+    variance, squares = max(variance, least), max(squares, least)
+    freedom = min(parts.effective - 1, 2 * squares**2 / fourths if fourths else math.inf)
+    skewness = cubes / squares**1.5
     error, t = math.sqrt(math.log1p(variance)), special.stdtrit(max(freedom, 1), 0.975)
     below, above = (t + max(-skewness, 0)) * error, (t + max(skewness, 0)) * error
     return Interval(log_estimate - below, log_estimate + above, status)

@@ -76,7 +76,7 @@ def _total(parts: list[Outcome]) -> Outcome:
     if len(parts) == 1 or logs.max() == -math.inf:
         return parts[0]
     errors = [
-        share * (part.interval.log_high - part.log_estimate)
+        share * (np.array(part.interval[:2]) - part.log_estimate)
         for share, part in zip(shares(logs), parts, strict=True)
         if share > 0
     ]
@@ -86,6 +86,6 @@ def _total(parts: list[Outcome]) -> Outcome:
         for share, part in zip(shares(logs), parts, strict=True)
         if part.interval.status != "ok" and (share > 1e-3 or part.log_estimate == -math.inf)
     ]
-    log_estimate, reach = log_sum(logs), math.hypot(*errors)
-    interval = Interval(log_estimate - reach, log_estimate + reach, [*doubts, "ok"][0])
+    log_estimate, (below, above) = log_sum(logs), np.hypot.reduce(errors, initial=0)
+    interval = Interval(log_estimate - below, log_estimate + above, [*doubts, "ok"][0])
     return Outcome(log_estimate, interval)

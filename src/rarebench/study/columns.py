@@ -9,6 +9,7 @@ import xarray as xr
 
 from rarebench.study.grid import Choice, Study
 
+TRUST = ("ok_share", "ok_missed", "width_ratio")
 STATISTICS = (
     *("seeds", "exact", "mean", "ci_low", "ci_high", "rstd", "variance_empirical"),
     *("variance_theory", "coverage", "cost", "seconds", "status", "extinct"),
@@ -17,6 +18,7 @@ STATISTICS = (
     *("work_cost", "work_cost_low", "work_cost_high"),
     *("work_seconds", "work_seconds_low", "work_seconds_high", "work_basis"),
     *("exact_note", "error"),
+    *TRUST,
 )
 RESERVED = ("model", "method", "n", "cell", "rstd_theory", "log_estimates", *STATISTICS)
 

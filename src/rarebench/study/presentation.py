@@ -12,6 +12,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from rarebench.study import labels, plotting, ranking
+from rarebench.study.columns import TRUST
 from rarebench.study.doubts import FAILED
 from rarebench.study.figures import generic_figures
 from rarebench.study.grid import Study
@@ -27,6 +28,7 @@ MAX_NAME = 80  # bytes, of a file that is named after an axis
 def cell_table(summary: xr.Dataset, log_estimates: np.ndarray) -> pd.DataFrame:
     """The summary, with the further columns that figures and tables draw on."""
     table = as_table(summary)
+    table = table.assign(**{name: np.nan for name in TRUST if name not in table})  # an older file
     return table.assign(
         rstd_theory=np.sqrt(table.variance_theory / table.n), log_estimates=list(log_estimates)
     )
@@ -92,7 +94,8 @@ def _file_name(name: str, taken: Iterable[Path]) -> str:
 
 def _overview(study: Study, table: pd.DataFrame) -> Table:
     settings = labels.shown(table, [*table.attrs["parameters"], *table.attrs["options"]])
-    results = ["exact", "mean", "ci_low", "ci_high", "rstd", "rstd_theory", "coverage", "status"]
+    results = ["exact", "mean", "ci_low", "ci_high", "rstd", "rstd_theory", "coverage"]
+    results += ["ok_missed", "status"]
     rows = table[["model", "method", *settings, "n", *results]]
     return Table("overview", rows, f"{study.seeds} runs in each row.")
 

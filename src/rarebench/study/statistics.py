@@ -100,6 +100,20 @@ def coverage(log_low: np.ndarray, log_high: np.ndarray, log_exact: float) -> flo
     return float(np.mean((log_low <= log_exact) & (log_exact <= log_high)))
 
 
+def trust(
+    log_low: np.ndarray, log_high: np.ndarray, ok: np.ndarray, log_exact: float, rstd: float
+) -> dict[str, float]:
+    """The shares of runs that say ok, and that do so and miss; and how much wider than the spread
+    calls for the intervals are that say ok."""
+    missed = ok & ~((log_low <= log_exact) & (log_exact <= log_high))
+    widths = log_high[ok] - log_low[ok]
+    return {
+        "ok_share": ok.mean(),
+        "ok_missed": np.nan if np.isnan(log_exact) else missed.mean(),
+        "width_ratio": np.median(widths) / (2 * 1.96 * rstd) if ok.any() and rstd > 0 else np.nan,
+    }
+
+
 def _band(value: float, draws: np.ndarray) -> Band:
     draws = draws[np.isfinite(draws)]  # a resample of extinct runs alone has no relative spread
     if len(draws) < 2:

@@ -58,7 +58,11 @@ def known(formula: Callable[..., float], *arguments: Any, **options: Any) -> flo
 def _measure(runs: dict[str, np.ndarray], n: int, log_exact: float, seed: int) -> dict[str, Any]:
     logs, failed = runs["log_estimate"], runs["status"][0] == "failed"
     rstd, variance = statistics.spread(logs, log_exact, seed)
-    coverage = statistics.coverage(runs["log_ci_low"], runs["log_ci_high"], log_exact)
+    ends, ok = (runs["log_ci_low"], runs["log_ci_high"]), runs["status"] == "ok"
+    trust = {"coverage": statistics.coverage(*ends, log_exact)}
+    trust |= statistics.trust(*ends, ok, log_exact, rstd.value)
+    if failed or (runs["status"] == "no_interval").any():
+        trust = dict.fromkeys(trust, np.nan)
     overall = summarize(xr.Dataset({name: ("replicate", runs[name]) for name in MEASURED[:4]}))
     return {str(name): value.values.item() for name, value in overall.variables.items()} | {
         "n": n,
@@ -71,7 +75,7 @@ def _measure(runs: dict[str, np.ndarray], n: int, log_exact: float, seed: int) -
         "variance_low": n * variance.low,
         "variance_high": n * variance.high,
         "variance_error": n * variance.error,
-        "coverage": np.nan if failed or (runs["status"] == "no_interval").any() else coverage,
+        **trust,
         "cost": np.nan if failed else runs["cost"].mean(),
         "seconds": runs["seconds"].mean(),
         "sound": int(np.isin(runs["status"], ("ok", "no_interval")).sum()),

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from rarebench.study.grid import Study
-from rarebench.study.paper import aircraft, potentials
+from rarebench.study.paper import aircraft, coverage, potentials
 from rarebench.study.paper import figures as paper_figures
 from rarebench.study.paper import tables as paper_tables
 from rarebench.study.tables import Table
@@ -16,12 +16,14 @@ FIGURES = {
     "figure2": paper_figures.figure2,
     "variance": paper_figures.variance,
     "qq": paper_figures.qq,
+    "coverage": coverage.figure,
 }
 TABLES = {
     "table1": paper_tables.table1,
     "table2": paper_tables.table2,
     "variance": paper_tables.variance,
     "potentials": potentials.tables,
+    "coverage": coverage.tables,
 }
 
 

@@ -17,7 +17,7 @@ AIRCRAFT_AXES = {
 def unmet_need(study: Study) -> str | None:
     models, methods = ({choice.name for choice in c} for c in (study.models, study.methods))
     full = len(study.models) * len(study.methods) * len({cell.n for cell in study.cells})
-    if set(study.paper) - {"potentials", "aircraft"} and (
+    if set(study.paper) - {"potentials", "aircraft", "coverage"} and (
         (models, methods) != ({"brownian_bridge"}, {"splitting", "i2s"}) or len(study.cells) < full
     ):
         need = "the model brownian_bridge, the methods splitting and i2s, and no others"

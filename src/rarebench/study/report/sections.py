@@ -67,6 +67,7 @@ class Cells:
             numbers("mean / exact", ratios, "{:.4g}".format),
             words("interval holds exact", verdicts),
             numbers("coverage", rows.coverage, "{:.0%}".format),
+            numbers("ok and missed", rows.ok_missed, "{:.0%}".format),
             numbers("measured variance", rows.variance_empirical),
             between("95% interval", rows.variance_low, rows.variance_high),
             numbers("variance in theory", rows.variance_theory),
