@@ -17,7 +17,7 @@ from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, param
 from rarebench.engine.compiler.staging import Staged
 from rarebench.engine.dynamics import Call, State, dynamics_of, staged
 from rarebench.engine.faults import explain_fault
-from rarebench.engine.lanes import advance_lanes
+from rarebench.engine.lanes import FAULT, advance_lanes
 from rarebench.engine.particles import CLOCK, ENDED, FATE, FAULTY, PEAK, RUNNING, STATE, Particles
 from rarebench.engine.process import Measure, Process
 from rarebench.engine.stepping import finite_height, state_of, stepping_kernel
@@ -25,7 +25,7 @@ from rarebench.engine.streams import Stream
 from rarebench.engine.threads import Pool, Team
 from rarebench.models.kinds import Function, Model
 
-CHUNK = 2**13  # the particles that a thread takes at a time
+CHUNK = 2**14  # the particles that a thread takes at a time
 
 
 class Compiled(Process):
@@ -95,7 +95,8 @@ class Compiled(Process):
             cost = advance_lanes(self.plan, table, keys[part], own_limits, watch, team.cancelled)
             if team.cancelled[0]:
                 raise CancelledError
-            self.refuse_faults(table)
+            if cost == FAULT:
+                self.refuse_faults(table)
             if next(self._checks).bit_count() == 1:  # ever less often, so it costs next to nothing
                 audit(self, table)
             return len(table), cost

@@ -8,7 +8,15 @@ import numpy as np
 from numba.cpython.unsafe.numbers import leading_zeros
 from numba.extending import register_jitable
 
-from rarebench.engine.compiler.blocks import call_kernel, first_lanes, first_of, new_block
+from rarebench.engine.compiler.blocks import (
+    EVERY_LANE,
+    call_kernel,
+    first_lanes,
+    first_of,
+    load_block,
+    new_block,
+    store_block,
+)
 from rarebench.engine.compiler.kernel import Kernel
 from rarebench.engine.compiler.native import native
 from rarebench.engine.compiler.pointers import cells_of
@@ -23,25 +31,27 @@ LIMITS, STEPS, GENERATOR, DRAWS = 0, 3, 4, 4 + STATE_ROWS
 # A plan has a kernel's address, the state's dimension, the most steps in a call, the draws in a
 # step, and their kinds.
 ADDRESS, DIMENSION, MOST_STEPS, STRIDE, KINDS = range(5)
+PASSAGE = 0  # as the most steps: the kernel takes a path to its limits at once
 ROOM = 32  # for rows of draws. With more, a block would not stay in the fastest cache
+FAULT = -1
 ONE = np.uint64(1)
 
-Block = tuple[np.ndarray, np.ndarray, np.ndarray]
+Block = tuple[np.ndarray, np.ndarray]
 
 
-def plan_of(kernel: Kernel, dimension: int, kinds: Sequence[int], repeats: bool) -> np.ndarray:
-    """`kinds` are those of a step's draws, and `repeats` says if the kernel can take several."""
-    most = max(1, ROOM // max(1, len(kinds))) if repeats else 1
-    return np.array([kernel.address, dimension, most, len(kinds), *list(kinds) * most], np.int64)
+def plan_of(kernel: Kernel, dimension: int, kinds: Sequence[int], most_steps: int) -> np.ndarray:
+    """`kinds` are those of a step's draws, and `most_steps` is the kernel's, in one call."""
+    steps = max(1, min(most_steps, ROOM // max(1, len(kinds))))
+    head = kernel.address, dimension, min(steps, most_steps), len(kinds)
+    return np.array([*head, *list(kinds) * steps], np.int64)
 
 
 @register_jitable
 def block_for(plan: np.ndarray, width: int) -> Block:
-    """The lanes, their rows from the generator on as words, and room for `fill`."""
-    draws = len(plan) - KINDS
-    lanes = new_block(width + DRAWS + draws)
+    """The lanes, and their rows from the generator on as words."""
+    lanes = new_block(width + DRAWS + len(plan) - KINDS)
     lanes[width + STEPS] = 1
-    return lanes, lanes[width + GENERATOR :].view(np.uint64), np.empty(draws, np.uint64)
+    return lanes, lanes[width + GENERATOR :].view(np.uint64)
 
 
 @register_jitable(_nrt=False, forceinline=True)
@@ -53,8 +63,8 @@ def take_steps(
     steps: int,
 ) -> np.uint64:
     """Returns the lanes that are still live. The block's STEPS must agree with `steps`."""
-    lanes, words, room = block
-    fill(words, plan[KINDS:], steps * plan[STRIDE], LANES - np.int64(leading_zeros(live)), room)
+    lanes, words = block
+    fill(words, plan[KINDS:], steps * plan[STRIDE], LANES - np.int64(leading_zeros(live)))
     return call_kernel(plan[ADDRESS], lanes.ctypes.data, parameters.ctypes.data, live)
 
 
@@ -78,6 +88,42 @@ def from_lane(lanes: np.ndarray, lane: int, table: np.ndarray, i: int, width: in
 
 
 @register_jitable(_nrt=False)
+def _last_steps(
+    plan: np.ndarray,
+    block: Block,
+    parameters: np.ndarray,
+    table: np.ndarray,
+    keys: np.ndarray,
+    level: float,
+    until: float,
+) -> int:
+    """A short cut while each particle has just one step to take: whole blocks go in and out.
+
+    Returns the number of particles that it has moved, which are the first ones.
+    """
+    n, (lanes, words) = len(table), block
+    cells, leaps = cells_of(lanes), plan[MOST_STEPS] == PASSAGE
+    for first in range(0, n - LANES + 1, LANES):
+        load_block(table, first, lanes)
+        fit = 0
+        for lane in range(LANES):
+            left = until - cells[CLOCK * LANES + lane]
+            is_due = (cells[FATE * LANES + lane] == RUNNING) & (cells[PEAK * LANES + lane] < level)
+            fit += is_due & (left > 0) & ((left <= 1) | leaps)
+            cells_of(words)[lane] = cells_of(keys)[first + lane]
+        if fit < LANES:
+            return first
+        seed(words, EVERY_LANE)
+        take_steps(plan, block, parameters, EVERY_LANE, 1)
+        for lane in range(LANES):
+            fit -= cells[FATE * LANES + lane] >= FAULTY
+        if fit < LANES:
+            return first
+        store_block(lanes, table, first)
+    return n - n % LANES
+
+
+@register_jitable(_nrt=False)
 def _keep_fault(
     plan: np.ndarray, block: Block, parameters: np.ndarray, lane: int, row: np.ndarray, key: Any
 ) -> None:
@@ -85,7 +131,7 @@ def _keep_fault(
 
     If the state itself has no value, the path is walked again as far as the step before.
     """
-    (lanes, words, _), width = block, row.shape[1]
+    (lanes, words), width = block, row.shape[1]
     fate, clock, state = lanes[FATE, lane], lanes[CLOCK, lane], 0.0
     for i in range(plan[DIMENSION]):
         state += lanes[STATE + i, lane]
@@ -113,17 +159,17 @@ def advance_lanes(
     """Steps each particle until its kernel says it is done, and returns the number of steps.
 
     A finished particle's lane goes to the next one, so that short paths do not wait for long ones.
-    The first fault ends the loop.
+    The first fault ends the loop, which then returns FAULT.
     """
     (n, width), own = table.shape, len(limits) > 1
-    lanes, words, _ = block = block_for(plan, width)
+    lanes, words = block = block_for(plan, width)
     for row in range(3):
         lanes[width + LIMITS + row] = limits[0, row]
     cells, rows, bounds = cells_of(lanes), cells_of(table), cells_of(limits)
     owners = np.empty(LANES, np.int64)
     level, until = limits[0, LEVEL], limits[0, UNTIL]
-    busy, vacant, waiting = LANES, first_lanes(LANES), 0
-    cost, steps, taken, longest = 0.0, 1, 0, 1.0
+    waiting = 0 if own else _last_steps(plan, block, parameters, table, keys, level, until)
+    busy, vacant, cost, steps, taken, longest = LANES, EVERY_LANE, float(waiting), 1, 0, 1.0
 
     while not cancelled[0]:
         refilled = vacant
@@ -167,6 +213,6 @@ def advance_lanes(
             cost += span if span > 1 else 1.0
             if cells[FATE * LANES + lane] >= FAULTY:
                 _keep_fault(plan, block, parameters, lane, table[owner : owner + 1], keys[owner])
-                return int(cost)
+                return FAULT
             from_lane(lanes, lane, table, owner, width)
     return int(cost)

@@ -24,13 +24,13 @@ def standard_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndar
 @native("void(uint64[::1], float64[::1])")
 def _fill(keys: np.ndarray, normals: np.ndarray) -> None:
     block = new_block(STATE_ROWS + ROWS)
-    kinds, room = np.full(ROWS, NORMAL), np.empty(ROWS, np.uint64)
+    kinds = np.full(ROWS, NORMAL)
     words, drawn = block.view(np.uint64), block[STATE_ROWS:].ravel()
     for lane in range(LANES):
         words[0, lane] = keys[lane]
     seed(words, EVERY_LANE)
     for first in range(0, len(normals), len(drawn)):
-        fill(words, kinds, ROWS, LANES, room)
+        fill(words, kinds, ROWS, LANES)
         part = normals[first : first + len(drawn)]
         for i in range(len(part)):
             part[i] = drawn[i]

@@ -16,7 +16,7 @@ def trace_lanes(
 ) -> np.ndarray:
     """A row for each step that `advance_lanes` would take with this particle."""
     width, count = len(particle), 0
-    lanes, words, _ = block = block_for(plan, width)
+    lanes, words = block = block_for(plan, width)
     path, limits = np.empty((64, width)), lanes[width + LIMITS :]
     limits[LEVEL], limits[FLOOR], limits[UNTIL] = level, -np.inf, np.inf
     for row in range(width):
@@ -55,7 +55,7 @@ def record_lanes(
     index. There must be `room` for all the rows.
     """
     n, width = table.shape
-    lanes, words, _ = block = block_for(plan, width)
+    lanes, words = block = block_for(plan, width)
     rows, count = np.empty((room, width + 2)), 0
     open_rows, phases = np.empty(LANES, np.int64), np.empty(LANES, np.int64)
     for row in range(3):

@@ -16,6 +16,7 @@ from rarebench.engine.compiler.native import native
 from rarebench.engine.compiler.pointers import cells_of
 from rarebench.engine.compiler.writer import LANES
 
+NARROW = 4  # the width of most tables. As a constant, it lets shuffles do the transposing
 EVERY_LANE = np.uint64(2**LANES - 1)
 
 
@@ -46,6 +47,33 @@ def first_lanes(count: int) -> np.uint64:
 def first_of(lanes: np.uint64) -> tuple[int, np.uint64]:
     """The first of the lanes that have a bit, and the others."""
     return np.int64(trailing_zeros(lanes)), lanes & lanes - np.uint64(1)
+
+
+@register_jitable(_nrt=False)
+def load_block(table: np.ndarray, first: int, lanes: np.ndarray) -> None:
+    """Puts LANES rows of the table in the lanes, from `first` on."""
+    width, rows, cells = table.shape[1], cells_of(table[first:]), cells_of(lanes)
+    if width == NARROW:
+        for lane in range(LANES):
+            for column in range(NARROW):
+                cells[column * LANES + lane] = rows[lane * NARROW + column]
+    else:
+        for column in range(width):
+            for lane in range(LANES):
+                cells[column * LANES + lane] = rows[lane * width + column]
+
+
+@register_jitable(_nrt=False)
+def store_block(lanes: np.ndarray, table: np.ndarray, first: int) -> None:
+    width, rows, cells = table.shape[1], cells_of(table[first:]), cells_of(lanes)
+    if width == NARROW:
+        for lane in range(LANES):
+            for column in range(NARROW):
+                rows[lane * NARROW + column] = cells[column * LANES + lane]
+    else:
+        for column in range(width):
+            for lane in range(LANES):
+                rows[lane * width + column] = cells[column * LANES + lane]
 
 
 @native("void(int64, int64[::1], float64[:, ::1], float64[::1], int64, float64[:, ::1])")
