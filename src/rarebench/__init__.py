@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from rarebench.critical import trajectories
     from rarebench.estimation import estimate
     from rarebench.filtering.filter import Filter
+    from rarebench.inspection import vectorisation
     from rarebench.lifetime import mean_time_to_failure
     from rarebench.models.kinds import Chain, Diffusion, Simulator
     from rarebench.models.static import Static
@@ -38,6 +39,7 @@ __all__ = [
     "summarize",
     "theory",
     "trajectories",
+    "vectorisation",
 ]
 
 _HOMES = {
@@ -55,6 +57,7 @@ _HOMES = {
     "simulate": "simulation",
     "summarize": "summary",
     "trajectories": "critical",
+    "vectorisation": "inspection",
 }
 
 

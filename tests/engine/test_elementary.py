@@ -12,7 +12,7 @@ from rarebench.engine.compiler.expression import call
 EDGES = [0.0, 5e-324, 2.2e-308, 1e-300, 1e-17, 0.5, 1.0, 2.0, 3.0, 19.1, 709.78, 709.79, 745.1, 746]
 EDGES += [math.pi, math.pi / 2, 2.0**30, 2.0**31, 2.0**53, 1e22, 1.79e308, math.inf, math.nan]
 EDGES = np.array(EDGES + [-x for x in EDGES])
-UNARY = ["exp", "log", "sin", "cos", "tanh"]
+UNARY = ["exp", "log", "log1p", "sin", "cos", "tanh"]
 BINARY = {"pow": np.power, "mod": np.mod, "hypot": np.hypot}
 
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from rarebench.engine.bridge import exact_steps
 from rarebench.engine.compiled import Compiled
-from rarebench.engine.compiler.expression import Expr, call, cast, select, total
+from rarebench.engine.compiler.expression import Expr, call, cast, intrinsic, select, sqrt, total
 from rarebench.engine.dynamics import State
 from rarebench.engine.forcing import PUSH, Forced
 from rarebench.engine.processes import is_exact_bridge
@@ -52,14 +52,14 @@ class _WildNormals:
 def _trapezoid(v: Expr) -> Expr:
     """A wild normal, from v that is uniform between −1 and 1."""
     level = v * ((FLAT + REACH) / 2)
-    sloping = REACH - call("sqrt", abs(1 - abs(v)) * (REACH**2 - FLAT**2))
+    sloping = REACH - sqrt(abs(1 - abs(v)) * (REACH**2 - FLAT**2))
     return select(abs(level) < FLAT, level, select(v < 0, -sloping, sloping))
 
 
 class _WildDraws(_WildNormals):
     def uniform(self) -> Expr:
         u, which = self._stream.uniform(), self._stream.uniform()
-        near = (call("floor", call("exp", DEPTH * u)) - 0.5) / CELLS
+        near = (intrinsic("floor", call("exp", DEPTH * u)) - 0.5) / CELLS
         u = select(which < self._chance, select(2 * which < self._chance, near, 1 - near), u)
         ranks = (gap * CELLS + 0.5 for gap in (u, 1 - u))
         self._mix(total(call("log1p", 1 / rank) for rank in ranks) * (CELLS / (2 * DEPTH)))

@@ -1,4 +1,4 @@
-"""exp, log, sin, cos, tanh, pow and the remainder, as branch-free arithmetic.
+"""exp, log, log1p, sin, cos, tanh, pow and the remainder, as branch-free arithmetic.
 
 Each reduces its argument to a short interval and applies a polynomial. The few arguments for which
 that would lose accuracy go to C's library, one lane at a time.
@@ -122,6 +122,12 @@ def log(x: Expr) -> Expr:
     return select(x > 0, select(x < math.inf, value, x), select(x == 0, -math.inf, math.nan))
 
 
+def log1p(x: Expr) -> Expr:
+    y = 1 + x
+    lost = (x - (y - 1)) / y  # in rounding the sum
+    return log(y) + select(is_finite(lost), lost, 0)
+
+
 def _long_log(x: Expr) -> tuple[Expr, Expr]:
     """log x as a sum of two floats, since pow magnifies its error up to 700 times."""
     k, m = _split_subnormal_too(x)
@@ -186,9 +192,11 @@ def hypot(x: Expr, y: Expr) -> Expr:
     return rarely(unusual, from_library("hypot", x, y), sqrt(square))
 
 
-_VECTORISED: dict[str, Any] = {f.__name__: f for f in (exp, log, sin, cos, tanh, pow, mod, hypot)}
+VECTORISED: dict[str, Any] = {
+    f.__name__: f for f in (exp, log, log1p, sin, cos, tanh, pow, mod, hypot)
+}
 
 
 def expand(name: str, *args: Expr) -> Expr:
     """The operations that compute the named function."""
-    return _VECTORISED[name](*args) if name in _VECTORISED else from_library(name, *args)
+    return VECTORISED[name](*args) if name in VECTORISED else from_library(name, *args)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 import operator
+import struct
 import weakref
 from collections.abc import Callable, Container, Iterable, Iterator
 from contextvars import ContextVar
@@ -14,9 +15,12 @@ from typing import Any, ClassVar, NoReturn
 import numpy as np
 
 FLOAT, BOOL, BITS = "double", "i1", "i64"  # the kinds of value, by their LLVM names
+_DOUBLE, _WORD = struct.Struct("d"), struct.Struct("Q")
 
 # The `branches.Path` that a user's function is being run down. It answers `if expr:`.
 current_path: ContextVar[Any] = ContextVar("current_path")
+# Is shown each `call` as it is made, so that it can see where in the user's code that was.
+on_call: ContextVar[Callable[[Expr], None]] = ContextVar("on_call")
 
 
 class Untraceable(BaseException):
@@ -163,8 +167,11 @@ class Expr:
         return "<a number>"  # for the message of a `raise`
 
 
+_SCALARS = Expr, float, int, np.bool_, Real  # the last is slow to test
+
+
 def is_scalar(value: Any) -> bool:
-    return isinstance(value, Expr | Real | np.bool_)
+    return isinstance(value, _SCALARS)
 
 
 def _kind(value: Any) -> str:
@@ -181,13 +188,13 @@ def cast(value: Any, kind: str = FLOAT) -> Expr:
         return value != 0 if kind == BOOL else select(value, 1.0, 0.0)
     if kind != FLOAT:
         return Expr("constant", kind, detail=int(bool(value) if kind == BOOL else value))
-    if isinstance(value, Integral) and abs(int(value)) > 2**53 and float(value) != int(value):
+    if abs(value) > 2**53 and isinstance(value, Integral) and float(value) != int(value):
         raise Untraceable("it computes with integers that a float cannot hold")
-    return Expr("constant", FLOAT, detail=int(np.float64(value).view(np.uint64)))
+    return Expr("constant", FLOAT, detail=_WORD.unpack(_DOUBLE.pack(value))[0])
 
 
 def value_of(constant: Expr) -> float:
-    return float(np.uint64(constant.detail).view(np.float64))
+    return _DOUBLE.unpack(_WORD.pack(constant.detail))[0]
 
 
 _ONE = cast(1)
@@ -212,7 +219,10 @@ def intrinsic(name: str, *args: Any) -> Expr:
 
 def call(name: str, *args: Any) -> Expr:
     """A function of C's maths library, in its vectorised form if `elementary` has one."""
-    return Expr("call", FLOAT, *map(cast, args), detail=name)
+    node = Expr("call", FLOAT, *map(cast, args), detail=name)
+    if listener := on_call.get(None):
+        listener(node)
+    return node
 
 
 def sqrt(x: Any) -> Expr:

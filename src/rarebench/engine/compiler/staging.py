@@ -2,11 +2,11 @@
 
 import itertools
 import re
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 from traceback import walk_tb
-from typing import Any
+from types import FrameType
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -24,6 +24,24 @@ Shape = tuple[int, ...]
 
 class _WrongShape(BaseException):
     pass
+
+
+class Obstacle(NamedTuple):
+    """What keeps a function off the vectors, and the user's line that holds it."""
+
+    reason: str
+    file: str | None = None
+    line: int | None = None
+
+    @classmethod
+    def among(cls, frames: Iterable[tuple[FrameType, int]], reason: str) -> Self:
+        """At the first of these frames that is the user's."""
+        places = ((frame.f_code.co_filename, line) for frame, line in frames if is_traced(frame))
+        return cls(reason, *next(places, (None, None)))
+
+
+class Uncompilable(TypeError):
+    obstacle: Obstacle
 
 
 class Staged:
@@ -44,6 +62,7 @@ class Staged:
         self.name, self.function, self._fits = name, function, fits
         self._shape: Shape | None = None
         self._foreign: Foreign | None = None
+        self.obstacle: Obstacle | None = None  # to tracing
         try:
             self._prepare(example)
         except _WrongShape as wrong:
@@ -57,31 +76,36 @@ class Staged:
     def _prepare(self, example: Sequence[Any]) -> None:
         symbols = _like(example, map(load, itertools.count()))
         try:
-            self._outputs, again = self._trace(symbols), self._trace(symbols)
+            self.outputs, again = self._trace(symbols), self._trace(symbols)
         except tables.SideEffect:
             raise Impure("changes a list, dict or object outside itself") from None
         except (Untraceable, Exception) as error:
-            self._foreign = self._compile(example, error)
-            self._outputs = self._foreign(list(_flat(symbols)))
+            reason = str(error) if isinstance(error, Untraceable) else "it needs plain numbers"
+            self.obstacle = Obstacle.among(reversed([*walk_tb(error.__traceback__)]), reason)
+            self._foreign = self._compile(example, self.obstacle)
+            self.outputs = self._foreign(_flat(symbols))
         else:
-            if any(a is not b for a, b in zip(self._outputs, again, strict=True)):
+            if any(a is not b for a, b in zip(self.outputs, again, strict=True)):
                 raise Impure("gives different results for the same arguments")
 
     def verify(self, calls: Sequence[Sequence[Any]]) -> None:
         """Neither compiler keeps all of Python's rules, so compare them on these arguments."""
-        values = evaluate(self._outputs, np.array([list(_flat(call)) for call in calls], float))
-        expected = np.full_like(values, np.nan)  # where Python has no answer, the run will say so
-        for row, call in enumerate(calls):
-            try:
-                # Overflow and division by zero give infinity here, and a whole float is an index.
-                with suppress(ArithmeticError, TypeError), np.errstate(all="ignore"):
-                    expected[row] = list(_flat(self.function(*call)))
-            except Exception as error:
-                if np.isfinite(values[row]).all():
-                    raise self._raised(call, error) from error
-        known = np.isfinite(expected)
-        size = np.where(known, abs(expected), 0).max(axis=0)
-        wrong = known & ~np.isclose(values, expected, rtol=0, atol=1e-6 * size + 1e-12)
+        values = evaluate(self.outputs, np.array([_flat(call) for call in calls], float))
+        expected = np.full(values.shape, np.nan)  # where Python has no answer, the run will say so
+        with np.errstate(all="ignore"):
+            for row, call in enumerate(calls):
+                try:
+                    expected[row] = _flat(self.function(*call))
+                except (ArithmeticError, TypeError):
+                    pass  # overflow and division by zero give infinity here; a float is an index
+                except Exception as error:
+                    if np.isfinite(values[row]).all():
+                        raise self._raised(call, error) from error
+            if (values == expected).all():
+                return
+            known = np.isfinite(expected)
+            size = np.where(known, abs(expected), 0).max(axis=0)
+            wrong = known & ~(abs(values - expected) <= 1e-6 * size + 1e-12)
         if wrong.any():
             row, column = np.argwhere(wrong)[0]
             raise ValueError(
@@ -95,7 +119,7 @@ class Staged:
         return ValueError(f"{self.name}{tuple(call)} raises {type(error).__name__}: {error}")
 
     def __call__(self, *args: Any) -> Any:
-        outputs = self._foreign(list(_flat(args))) if self._foreign else self._trace(args)
+        outputs = self._foreign(_flat(args)) if self._foreign else self._trace(args)
         assert self._shape is not None
         return np.array(outputs, object).reshape(self._shape).tolist()
 
@@ -120,7 +144,7 @@ class Staged:
             return [select(raises, np.nan, output) for output in outputs]
         return [output if isinstance(output, Expr) else cast(output) for output in outputs]
 
-    def _checked(self, result: Any) -> Iterator[Any]:
+    def _checked(self, result: Any) -> list[Any]:
         shape = _shape(result)
         if shape is None or not self._fits(shape):
             raise _WrongShape(_describe(result))
@@ -129,7 +153,7 @@ class Staged:
         self._shape = shape
         return _flat(result)
 
-    def _compile(self, example: Sequence[Any], obstacle: BaseException) -> Foreign:
+    def _compile(self, example: Sequence[Any], obstacle: Obstacle) -> Foreign:
         try:
             result = self.function(*example)
         except Exception as error:
@@ -139,23 +163,29 @@ class Staged:
         try:
             return compile_foreign(self.function, example, self._shape)
         except Exception as error:
-            raise TypeError(
-                f"cannot compile {self.name}. {_place(obstacle)}, "
-                f"{obstacle if isinstance(obstacle, Untraceable) else 'it needs plain numbers'}, "
-                f"so it cannot be vectorised; and Numba says: {_gist(error)}\n"
+            numbas = f"Numba says: {_gist(error)}"
+            refusal = Uncompilable(
+                f"cannot compile {self.name}. {_place(obstacle)}, {obstacle.reason}, "
+                f"so it cannot be vectorised; and {numbas}\n"
                 "Write it with arithmetic, `if`, loops, `math`, NumPy's scalar functions and "
                 "helper functions of the same kind."
-            ) from None
+            )
+            refusal.obstacle = obstacle._replace(reason=f"{obstacle.reason}, and {numbas}")
+            raise refusal from None
 
 
-def _flat(value: Any) -> Iterator[Any]:
+def _flat(value: Any) -> list[Any]:
     if isinstance(value, np.ndarray):
         value = value.tolist()
-    if is_scalar(value):
-        yield value
-    else:
-        for entry in value:
-            yield from _flat(entry)
+    if not isinstance(value, tuple | list) and is_scalar(value):
+        return [value]
+    entries = []
+    for entry in value:
+        if type(entry) is float or type(entry) is Expr:
+            entries.append(entry)
+        else:
+            entries += _flat(entry)
+    return entries
 
 
 def _like(example: Any, entries: Iterator[Any]) -> Any:
@@ -189,11 +219,10 @@ def _describe(value: Any) -> str:
             return f"an array of shape {shape}"
 
 
-def _place(obstacle: BaseException) -> str:
-    frames = [(f, line) for f, line in walk_tb(obstacle.__traceback__) if is_traced(f)]
-    if not frames:
+def _place(obstacle: Obstacle) -> str:
+    if obstacle.file is None:
         return "As it is written"
-    return f"At line {frames[-1][1]} of {Path(frames[-1][0].f_code.co_filename).name}"
+    return f"At line {obstacle.line} of {Path(obstacle.file).name}"
 
 
 def _gist(error: Exception) -> str:

@@ -30,7 +30,10 @@ def _vector(kind: str) -> str:
     return f"<{VECTOR} x {BITS if kind == BOOL and not HAS_MASKS else kind}>"
 
 
-_FLAGS = f"<{VECTOR} x i1>"
+def _flags() -> str:
+    return f"<{VECTOR} x i1>"
+
+
 _KERNEL = """
 define i64 @kernel(ptr %block, ptr %parameters, i64 %live) #0 {{
 entry:
@@ -183,11 +186,11 @@ class Writer:
         return self.assign(kind, f"call {kind} @{function}({', '.join(args)})")
 
     def truth(self, comparison: str) -> str:
-        flags, kind = self.assign(_FLAGS, comparison), _vector(BOOL)
+        flags, kind = self.assign(_flags(), comparison), _vector(BOOL)
         return flags if HAS_MASKS else self.assign(kind, f"sext {flags} to {kind}")
 
     def flags(self, truth: str) -> str:
-        return truth if HAS_MASKS else self.assign(_FLAGS, f"icmp slt {truth}, zeroinitializer")
+        return truth if HAS_MASKS else self.assign(_flags(), f"icmp slt {truth}, zeroinitializer")
 
     def select(self, truth: str, if_true: str, if_false: str) -> str:
         return self.assign(_kind(if_true), f"select {self.flags(truth)}, {if_true}, {if_false}")
