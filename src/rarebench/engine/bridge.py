@@ -10,7 +10,7 @@ from rarebench.engine.compiled import Compiled
 from rarebench.engine.compiler.expression import BOOL, Expr, cast, maximum, minimum, select, sqrt
 from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load
 from rarebench.engine.dynamics import EulerSteps, State
-from rarebench.engine.lanes import PASSAGE, plan_of
+from rarebench.engine.lanes import plan_of
 from rarebench.engine.particles import CLOCK, ENDED, RUNNING, Particles
 from rarebench.engine.process import LEVEL
 from rarebench.engine.stepping import limit, state_of, stores, stream_of
@@ -46,7 +46,7 @@ class BridgePassages(Compiled):
             x=[select(passes, level, 0)],
         )
         kernel = compile_kernel(rows, live=cast(False, BOOL))
-        return kernel, plan_of(kernel, 1, stream.kinds, PASSAGE)
+        return kernel, plan_of(kernel, 1, stream.kinds, repeats=False)
 
     def trace(self, particles: Particles, level: float, keys: np.ndarray) -> list[Particles]:
         ends = super().trace(particles, level, keys)

@@ -29,12 +29,11 @@ _WORDS, _FLOATS = ir.VectorType(_WORD, GROUP), ir.VectorType(ir.DoubleType(), GR
 
 
 @register_jitable(_nrt=False)
-def seed(words: np.ndarray, lanes: np.uint64) -> None:
+def seed(cells: Any, lanes: np.uint64) -> None:
     """Turns the keys in the first row into generators, in the lanes that have a bit.
 
     No two keys give the same state, and none gives all zeros.
     """
-    cells = cells_of(words)
     if lanes == EVERY_LANE:  # on vectors, and a row at a time so that their waits overlap
         for lane in range(LANES):
             cells[lane] = mix(cells[lane])
@@ -48,13 +47,12 @@ def seed(words: np.ndarray, lanes: np.uint64) -> None:
 
 
 @register_jitable(_nrt=False)
-def fill(words: np.ndarray, kinds: np.ndarray, count: int, busy: int) -> None:
-    """Draws `count` rows of these kinds for the first lanes."""
-    cells = cells_of(words)
+def fill(cells: Any, kinds: Any, count: int, busy: int) -> None:
+    """Draws `count` rows of these kinds for the first lanes. Both are given by pointers."""
     for first in range(0, busy, GROUP):
         _draw_words(cells, first, count)
     for row in range(count):
-        if cells_of(kinds)[row] == NORMAL:
+        if kinds[row] == NORMAL:
             start = (STATE_ROWS + row) * LANES
             for first in range(start, start + busy, GROUP):
                 missed = _make_normals(cells, first, cells_of(SCALES))

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from rarebench.engine.compiler.blocks import EVERY_LANE, new_block
+from rarebench.engine.compiler.blocks import EVERY_LANE, new_block, words_of
 from rarebench.engine.compiler.native import native
+from rarebench.engine.compiler.pointers import cells_of
 from rarebench.engine.compiler.writer import LANES
 from rarebench.engine.generator import NORMAL, STATE_ROWS, fill, seed
 
@@ -25,12 +26,12 @@ def standard_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> np.ndar
 def _fill(keys: np.ndarray, normals: np.ndarray) -> None:
     block = new_block(STATE_ROWS + ROWS)
     kinds = np.full(ROWS, NORMAL)
-    words, drawn = block.view(np.uint64), block[STATE_ROWS:].ravel()
+    words, drawn = words_of(block, 0), block[STATE_ROWS:].ravel()
     for lane in range(LANES):
-        words[0, lane] = keys[lane]
+        words[lane] = keys[lane]
     seed(words, EVERY_LANE)
     for first in range(0, len(normals), len(drawn)):
-        fill(words, kinds, ROWS, LANES)
+        fill(words, cells_of(kinds), ROWS, LANES)
         part = normals[first : first + len(drawn)]
         for i in range(len(part)):
             part[i] = drawn[i]

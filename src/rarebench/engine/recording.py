@@ -2,10 +2,22 @@
 
 import numpy as np
 
+from rarebench.engine.compiler.blocks import new_block, words_of
 from rarebench.engine.compiler.native import native
 from rarebench.engine.compiler.writer import LANES
 from rarebench.engine.generator import seed
-from rarebench.engine.lanes import LIMITS, ONE, block_for, from_lane, take_steps, to_lane
+from rarebench.engine.lanes import (
+    DRAWS,
+    GENERATOR,
+    KINDS,
+    LIMITS,
+    ONE,
+    STEPS,
+    from_lane,
+    set_row,
+    take_steps,
+    to_lane,
+)
 from rarebench.engine.particles import FATE, PEAK, RUNNING
 from rarebench.engine.process import FLOOR, LEVEL, UNTIL
 
@@ -16,16 +28,18 @@ def trace_lanes(
 ) -> np.ndarray:
     """A row for each step that `advance_lanes` would take with this particle."""
     width, count = len(particle), 0
-    lanes, words = block = block_for(plan, width)
+    lanes = new_block(width + DRAWS + len(plan) - KINDS)
+    words = words_of(lanes, width + GENERATOR)
+    set_row(lanes, width + STEPS, 1.0)
     path, limits = np.empty((64, width)), lanes[width + LIMITS :]
     limits[LEVEL], limits[FLOOR], limits[UNTIL] = level, -np.inf, np.inf
     for row in range(width):
         lanes[row, 0] = particle[row]
-    words[0, 0] = key
+    words[0] = key
     seed(words, ONE)
 
     while lanes[FATE, 0] == RUNNING and lanes[PEAK, 0] < level:
-        take_steps(plan, block, parameters, ONE, 1)
+        take_steps(plan, lanes, width, parameters, ONE, 1)
         if count == len(path):
             path = np.concatenate((path, path))
         from_lane(lanes, 0, path, count, width)
@@ -55,17 +69,19 @@ def record_lanes(
     index. There must be `room` for all the rows.
     """
     n, width = table.shape
-    lanes, words = block = block_for(plan, width)
+    lanes = new_block(width + DRAWS + len(plan) - KINDS)
+    words = words_of(lanes, width + GENERATOR)
+    set_row(lanes, width + STEPS, 1.0)
     rows, count = np.empty((room, width + 2)), 0
     open_rows, phases = np.empty(LANES, np.int64), np.empty(LANES, np.int64)
     for row in range(3):
-        lanes[width + LIMITS + row] = limits[row]
+        set_row(lanes, width + LIMITS + row, limits[row])
 
     for first in range(0, n, LANES):
         busy, live = min(LANES, n - first), np.uint64(0)
         for lane in range(busy):
             to_lane(table, first + lane, lanes, lane, width)
-            words[0, lane], open_rows[lane] = keys[first + lane], -1
+            words[lane], open_rows[lane] = keys[first + lane], -1
             # Where stretches leave gaps they are staggered, so that no step is always left out.
             phases[lane] = (first + lane) % stride if stride > span else 0
             if lanes[FATE, lane] == RUNNING and lanes[PEAK, lane] < limits[LEVEL]:
@@ -78,7 +94,7 @@ def record_lanes(
                     rows[count, width + 1], open_rows[lane], count = first + lane, count, count + 1
                     for row in range(first_sum, width):
                         lanes[row, lane] = 0
-            still_live = take_steps(plan, block, parameters, live, 1)
+            still_live = take_steps(plan, lanes, width, parameters, live, 1)
             for lane in range(busy):
                 phases[lane] += 1
                 has_ended = (live & ~still_live) >> np.uint64(lane) & ONE

@@ -16,7 +16,7 @@ from rarebench.engine.compiler.expression import (
 from rarebench.engine.compiler.kernel import Kernel, compile_kernel, load, parameter
 from rarebench.engine.compiler.loops import Loop, variable
 from rarebench.engine.compiler.writer import LIVE
-from rarebench.engine.lanes import DRAWS, LIMITS, ROOM, STEPS, plan_of
+from rarebench.engine.lanes import DRAWS, LIMITS, STEPS, plan_of
 from rarebench.engine.particles import (
     CLOCK,
     ENDED,
@@ -101,7 +101,7 @@ def stepping_kernel(process: "Compiled") -> tuple[Kernel, np.ndarray]:
     fate = select(peak != peak, FAULTY, select(hit | stopped, ENDED, fate))
     rows = stores(clock, select(hit, math.inf, peak), fate, ends[-len(x) :])
     kernel = compile_kernel(rows, live)
-    return kernel, plan_of(kernel, process.model.dimension, stream.kinds, ROOM if repeats else 1)
+    return kernel, plan_of(kernel, process.model.dimension, stream.kinds, repeats)
 
 
 def _step(process: "Compiled", path: Path, stream: Stream) -> Path:

@@ -13,7 +13,7 @@ from rarebench.engine.bulk import empty, in_parts
 from rarebench.engine.compiler.expression import cast
 from rarebench.engine.compiler.kernel import Kernel, compile_kernel
 from rarebench.engine.compiler.native import native
-from rarebench.engine.compiler.pointers import cells_of
+from rarebench.engine.compiler.pointers import as_words, cells_of, further
 from rarebench.engine.compiler.writer import LANES
 
 NARROW = 4  # the width of most tables. As a constant, it lets shuffles do the transposing
@@ -38,6 +38,12 @@ def new_block(rows: int) -> np.ndarray:
     return room[skip : skip + rows * LANES].reshape(rows, LANES)
 
 
+@register_jitable(_nrt=False, forceinline=True)
+def words_of(lanes: np.ndarray, row: int) -> Any:
+    """A pointer to the bits of a block, from that row on."""
+    return as_words(further(cells_of(lanes), row * LANES))
+
+
 @register_jitable
 def first_lanes(count: int) -> np.uint64:
     return EVERY_LANE >> np.uint64(LANES - count)
@@ -52,7 +58,8 @@ def first_of(lanes: np.uint64) -> tuple[int, np.uint64]:
 @register_jitable(_nrt=False)
 def load_block(table: np.ndarray, first: int, lanes: np.ndarray) -> None:
     """Puts LANES rows of the table in the lanes, from `first` on."""
-    width, rows, cells = table.shape[1], cells_of(table[first:]), cells_of(lanes)
+    width = table.shape[1]
+    rows, cells = further(cells_of(table), first * width), cells_of(lanes)
     if width == NARROW:
         for lane in range(LANES):
             for column in range(NARROW):
@@ -65,7 +72,8 @@ def load_block(table: np.ndarray, first: int, lanes: np.ndarray) -> None:
 
 @register_jitable(_nrt=False)
 def store_block(lanes: np.ndarray, table: np.ndarray, first: int) -> None:
-    width, rows, cells = table.shape[1], cells_of(table[first:]), cells_of(lanes)
+    width = table.shape[1]
+    rows, cells = further(cells_of(table), first * width), cells_of(lanes)
     if width == NARROW:
         for lane in range(LANES):
             for column in range(NARROW):

@@ -18,6 +18,20 @@ def cells_of(_: Any, array: Any) -> Any:
 
 
 @intrinsic
+def further(_: Any, cells: Any, count: Any) -> Any:
+    """The pointer to a later cell."""
+    return cells(cells, numba.int64), lambda _, builder, __, args: builder.gep(args[0], args[1:])
+
+
+@intrinsic
+def as_words(_: Any, cells: Any) -> Any:
+    """The same cells, to be read and written as their bits."""
+    word = ir.IntType(64).as_pointer()
+    kind = numba.types.CPointer(numba.uint64)
+    return kind(cells), lambda _, builder, __, args: builder.bitcast(args[0], word)
+
+
+@intrinsic
 def copy_four(_: Any, source: Any, start: Any, target: Any, to: Any) -> Any:
     """Four cells in one instruction."""
 
