@@ -3,7 +3,10 @@ import time
 import numpy as np
 import pytest
 import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import special
+from support import seeded
 
 import rarebench as rb
 from rarebench import models
@@ -42,6 +45,26 @@ def test_rows_of_any_width_are_taken_whole(width):
     assert np.array_equal(bulk.take(table, indices - 500), table[indices])
     with pytest.raises(IndexError):
         bulk.take(table, indices + 1)
+
+
+@seeded
+@given(st.lists(st.integers(0, 11), min_size=1, max_size=12))
+def test_taking_in_place(indices):
+    before = np.arange(36.0).reshape(12, 3)
+    table = before.copy()
+    assert bulk.take_in_place(table, np.array(indices)) == (indices == sorted(indices))
+    if indices != sorted(indices):
+        assert np.array_equal(table, before)
+        assert bulk.take_in_place(table, np.sort(indices))
+    assert np.array_equal(table[: len(indices)], before[sorted(indices)])
+
+
+def test_a_run_whose_table_is_overwritten_is_right():
+    model = models.mm1_queue(4)
+    run = rb.estimate(model, "weighted_ensemble", n=bulk.FAR + 1, seed=1, bins=[2, 3], every=3)
+    error = (run["ci_high"] - run["ci_low"]).item() / 4
+    assert abs(run["estimate"].item() - rb.theory.probability(model)) < 4 * error
+    assert error < 0.01 * run["estimate"].item()
 
 
 def test_the_descending_order():

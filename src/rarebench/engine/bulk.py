@@ -111,6 +111,28 @@ def take(array: np.ndarray, indices: np.ndarray) -> np.ndarray:
     return taken if all(in_range) else array.take(indices, 0)
 
 
+@native(f"boolean(float64[:, ::1], {INDICES})")
+def take_in_place(table: np.ndarray, indices: np.ndarray) -> bool:
+    """Makes row j what row indices[j] was, if the indices never fall. If they do, it does nothing.
+
+    Rows that move up go first from the top, and then those that move down from the bottom. So none
+    is overwritten before it has been copied.
+    """
+    n, (room, width), cells = len(indices), table.shape, cells_of(table)
+    if not n or n > room or indices[0] < 0 or indices[-1] >= room:
+        return False
+    for j in range(1, n):
+        if indices[j] < indices[j - 1]:
+            return False
+    for j in range(n):
+        for column in range(width if indices[j] > j else 0):
+            cells[j * width + column] = cells[indices[j] * width + column]
+    for j in range(n - 1, -1, -1):
+        for column in range(width if indices[j] < j else 0):
+            cells[j * width + column] = cells[indices[j] * width + column]
+    return True
+
+
 def _is_plain(array: np.ndarray, indices: np.ndarray) -> bool:
     is_numbers = array.size > 0 and array.itemsize == 8 and not array.dtype.hasobject
     is_list = indices.dtype == np.int64 and indices.ndim == 1
@@ -145,10 +167,14 @@ def descending(values: np.ndarray) -> np.ndarray:
     """An order from the largest value down, in which those that agree to some eight digits of their
     distance from it count as tied. The indices ride in the last bits, since a sort is three times
     as fast as an argsort."""
-    keys = (values[values.argmax()] - values).view(np.int64)
+    keys, top = empty(len(values), dtype=np.int64), values[values.argmax()]
     last_bits = (1 << len(keys).bit_length()) - 1
-    keys &= ~last_bits
-    keys |= np.arange(len(keys))
+
+    def pack(part: slice) -> None:
+        distances = np.subtract(top, values[part], dtype=float).view(np.int64)
+        keys[part] = distances & ~last_bits | np.arange(*part.indices(len(keys)))
+
+    in_parts(pack, len(keys))
     keys.sort()
     keys &= last_bits
     return keys

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rarebench.engine.bulk import take, within
+from rarebench.engine.bulk import FAR, take, take_in_place, within
 
 # The columns of a particle, and the rows of a block of lanes. Any tallies follow the state.
 CLOCK, PEAK, FATE, STATE = range(4)
@@ -21,6 +21,7 @@ class Particles:
     tick: float  # the time per unit of CLOCK
     dimension: int
     objects: np.ndarray | None = None  # states that are no numbers, frozen so that copies are safe
+    _room: np.ndarray | None = None  # a longer table, of which this one is the beginning
 
     def __len__(self) -> int:
         return len(self.table)
@@ -36,6 +37,14 @@ class Particles:
         self.table.view(row)[:, 0][indices] = others.table.view(row)[:, 0]
         if self.objects is not None:
             self.objects[indices] = others.objects
+
+    def giving_way_to(self, indices: np.ndarray) -> "Particles":
+        """`self[indices]`, after which these must not be used: a large table may be overwritten."""
+        room = self.table if self._room is None else self._room
+        is_large = len(room) > FAR and self.objects is None
+        if is_large and take_in_place(room, indices):
+            return Particles(room[: len(indices)], self.tick, self.dimension, None, room)
+        return self[indices]
 
     def copy(self) -> "Particles":
         objects = None if self.objects is None else self.objects.copy()

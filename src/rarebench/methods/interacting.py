@@ -85,11 +85,12 @@ def interact(
         weights = plus(log_w, log_ratio(particles)) if log_ratio else log_w
         if len(alive := particles.going_on()) < len(particles):
             hits.add(particles, weights, ancestors)
-            particles, ancestors = particles[alive], take(ancestors, alive)
+            particles, ancestors = particles.giving_way_to(alive), take(ancestors, alive)
             log_w = take(log_w, alive)
             weights = take(weights, alive) if log_ratio else log_w
             if drift:
                 drift.keep(alive)
+        del alive  # selection is when the most memory is held
 
         # Once the hits outweigh all that goes on, plain paths are precise enough for the rest.
         enough = max(hits.log_probability, log_negligible)
@@ -102,10 +103,12 @@ def interact(
             continue
         if (g := weigh(log_g)).effective_size < least_effective:
             chosen, count = _select(run, g, promise, n, resampling), count + 1
-            particles, ancestors = particles[chosen], take(ancestors, chosen)
+            particles, ancestors = particles.giving_way_to(chosen), take(ancestors, chosen)
             log_w = take(minus(log_w, log_g, math.log(n) - g.log_sum), chosen)
             if drift:
                 drift.select(g, promise, chosen)
+            del chosen
+        del promise, log_g, g
 
     if len(particles):
         run.advance(process, particles)
@@ -119,7 +122,7 @@ def _select(run: Run, g: Weights, promise: np.ndarray, n: int, scheme: str) -> n
         return run.select(g, n, scheme)
     order = descending(promise)
     chosen = take(order, run.select(g._replace(relative=take(g.relative, order)), n, scheme))
-    if n > FAR:  # so many are much faster to copy in the order in which they lie
+    if n > FAR:  # so many are much faster to copy in the order in which they lie, and in place
         chosen.sort()
     return chosen
 
