@@ -60,6 +60,10 @@ def minus(first: np.ndarray, *others: np.ndarray | float) -> np.ndarray:
     return _folded(np.subtract, first, others)
 
 
+def product(first: np.ndarray, *others: np.ndarray | float) -> np.ndarray:
+    return _folded(np.multiply, first, others)
+
+
 def _folded(operation: np.ufunc, first: np.ndarray, others: tuple[Any, ...]) -> np.ndarray:
     if len(first) <= BLOCK:
         return functools.reduce(operation, others, first)

@@ -4,6 +4,7 @@ A method is a function of a model and its options. It checks them, compiles what
 returns the estimator: a function of a `Run` and n, which makes one replicate.
 """
 
+import functools
 import inspect
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -95,6 +96,9 @@ def default_options(method: Method, model: Model | None = None) -> dict[str, Any
     return _defaults(version_for(model, method))
 
 
+_signature = functools.lru_cache(inspect.signature)  # each request reads dozens
+
+
 def _defaults(version: Callable[..., Estimator]) -> dict[str, Any]:
-    parameters = inspect.signature(version).parameters
+    parameters = _signature(version).parameters
     return {name: parameter.default for name, parameter in list(parameters.items())[1:]}

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from rarebench import checks
-from rarebench.engine.bulk import each
+from rarebench.engine.bulk import product
 from rarebench.engine.particles import Particles
 from rarebench.engine.process import Measure, Process
 from rarebench.engine.processes import fastest_process, stepping_process
@@ -73,11 +73,12 @@ def _in_time(process: Process, log_potential: Function | str, tilt: float | None
     if tilt is not None:
         slope, height_of = checks.number("tilt", tilt), process.height_of
 
-        def log_psi(heights: np.ndarray) -> np.ndarray:
-            is_finite = np.isfinite(heights).all()  # which is much the quicker to find
-            return slope * (heights if is_finite else np.nan_to_num(heights, neginf=-1e100))
+        def log_psi(particles: Particles) -> np.ndarray:
+            if not np.isfinite(heights := height_of(particles)).all():  # much the quicker to find
+                heights = np.nan_to_num(heights, neginf=-1e100)
+            return product(heights, slope)
 
-        return lambda particles: each(log_psi, height_of(particles))
+        return log_psi
     if not isinstance(log_potential, str):
         return checked_log_potential(process, log_potential)
 
