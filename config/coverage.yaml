@@ -60,9 +60,12 @@ grids:
   - n: [100, 1000, 30000]
     methods: [{name: subset}]
     models: &static [{name: [rp111, stairs]}, {name: linear, dimension: 2}]
-  - n: [100, 3000]
-    methods: [{name: [cross_entropy, importance_sampling]}]
+  - n: 100
+    methods: &mixtures [{name: [cross_entropy, importance_sampling]}]
     models: *static
+  - n: 3000
+    methods: *mixtures
+    models: [{name: rp111}]
   - n: 30000
-    methods: [{name: [cross_entropy, importance_sampling]}]
+    methods: *mixtures
     models: [{name: stairs}]
