@@ -41,8 +41,8 @@ def _entrants(model: Model) -> list[Entrant]:
     if isinstance(model, SwitchingDiffusion):  # only these force the rare switches
         return [
             entrant(hybrid),
-            entrant(importance_sampling, price=100, shifts=True),
-            entrant(sis, price=200, shifts=True),
+            entrant(importance_sampling, price=300, shifts=True),
+            entrant(sis, price=600, shifts=True),
         ]
     # A tilt is tried as a rule, since it also meets the rare draws that splitting never does.
     price = 30 if is_exact_bridge(model) else 0

@@ -120,7 +120,8 @@ class Series:
 
     def lacking(self, error: float) -> float:
         """How many more particles it takes to come down to that error."""
-        return sum(batch.n for batch in self.batches) * ((min(self.error, 1) / error) ** 2 - 1)
+        present = min(self.error, 0.5)  # more is mostly the doubt about the error itself
+        return sum(batch.n for batch in self.batches) * ((present / error) ** 2 - 1)
 
     @property
     def pace(self) -> Usage:
