@@ -69,3 +69,8 @@ grids:
   - n: 30000
     methods: *mixtures
     models: [{name: stairs}]
+
+  # The study `auto` has the models on which its pilots take longer.
+  - n: 1000
+    methods: [{name: auto, rtol: 0.1}]
+    models: [{name: [rp111, stairs]}, {name: mm1_queue, threshold: 8}, *runaway]
