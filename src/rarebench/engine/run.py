@@ -92,8 +92,7 @@ class Run:
         Peaks under the level miss what happens between steps, unless `exact_peaks` is set.
         The same keys give the same paths.
         """
-        self._check_budget()
-        self.advances, self.handled = self.advances + 1, self.handled + len(particles)
+        team = self._begin(len(particles))
         keys = self.new_keys(len(particles)) if keys is None else keys
         if np.ndarray in map(type, (level, floor, until)):
             limits = np.empty((len(particles), 3))
@@ -101,7 +100,7 @@ class Run:
         else:
             limits = np.array([[level, floor, until]], float)
         modes = particles.state[:, -1].copy() if process.unforced else None
-        self._charge(process.advance(particles, limits, keys, exact_peaks, self.team))
+        self._charge(process.advance(particles, limits, keys, exact_peaks, team))
         self._note_entries(process, modes, particles)
 
     def attempt(
@@ -111,24 +110,23 @@ class Run:
 
         It goes by batches, so the others never reach the main memory.
         """
-        self._check_budget()
-        n, base = len(parents), np.uint64(self.rng.bit_generator.random_raw())
-        self.advances, self.handled = self.advances + 1, self.handled + n
-        size = self.team.share(n, BATCH) if source.objects is None else n
-        team = self.team if size >= n else self.team.alone()
+        team = self._begin(n := len(parents))
+        base = np.uint64(self.rng.bit_generator.random_raw())
+        size = team.share(n, BATCH) if source.objects is None else n
+        within_batch = team if size >= n else team.alone()
         limits = np.array([[level, -math.inf, math.inf]])
 
         def advance_batch(first: int) -> tuple[Particles, np.ndarray, np.ndarray, Parts]:
             rows = parents[first : first + size]
             batch, keys = source[rows], np.empty(len(rows), np.uint64)
             _count(base, first, keys)
-            parts = process.advance(batch, limits, keys, False, team)
+            parts = process.advance(batch, limits, keys, False, within_batch)
             # A simulator's one batch is slow, so the bar must hear of each part as it ends.
             return batch, rows, keys, parts if size >= n else list(parts)
 
         kept = empty(n, source.table.shape[1]), empty(n, dtype=np.int64), empty(n, dtype=np.uint64)
         count = 0
-        for batch, rows, keys, parts in self.team.map(advance_batch, range(0, n, size)):
+        for batch, rows, keys, parts in team.map(advance_batch, range(0, n, size)):
             self._charge(parts)
             self._note_entries(process, source.state[rows, -1] if process.unforced else None, batch)
             count += _sift(level, batch.table, rows, keys, *[array[count:] for array in kept])
@@ -149,6 +147,13 @@ class Run:
         """For work that is done without `advance`."""
         self._advanced += advances
         self._check_budget()
+
+    def _begin(self, n: int) -> Team:
+        """Counts an advance of n particles, and gives the team for it."""
+        self._check_budget()
+        team = self.team.expecting(self.cost / max(self.handled, 1))
+        self.advances, self.handled = self.advances + 1, self.handled + n
+        return team
 
     def _charge(self, parts: Parts) -> None:
         for count, cost in parts:

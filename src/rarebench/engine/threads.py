@@ -16,7 +16,10 @@ import numpy as np
 from rarebench.engine.recycling import Recycler
 
 Result = TypeVar("Result")
-SMALLEST_SHARE = 2**10  # fewer particles are not worth waking a thread for
+# A task's particles: fewer are not worth waking a thread for, unless their paths are long.
+SMALLEST_SHARE, SMALLEST_IF_LONG = 2**10, 2**8
+# A task's steps: enough to pay for the waking, and so few that threads finish together.
+FEWEST_STEPS, MOST_STEPS = 2**15, 2**19
 _this_thread = threading.local()
 
 
@@ -68,6 +71,7 @@ class Team:
 
         self.cancelled = np.zeros(1, bool)  # an array, which compiled code can watch
         self._threads = 1 if runs == threads else threads
+        self._steps = 1.0  # that a particle is likely to take
         self._pool = Pool(threads)
         self.workers = Workers(threads, runs, self._pool, self.cancelled)
         self.recycler = Recycler()
@@ -83,8 +87,16 @@ class Team:
     def alone(self) -> "Team":
         """The team as one of its tasks should see it: with no threads to spare."""
         single = copy.copy(self)
-        single._threads = 1
+        single._threads, single._steps = 1, 1.0
         return single
+
+    def expecting(self, steps: float) -> "Team":
+        """The team for particles that take about this many steps each."""
+        if self._threads == 1:
+            return self
+        paced = copy.copy(self)
+        paced._steps = max(steps, 1.0)
+        return paced
 
     def __enter__(self) -> Self:
         return self
@@ -97,8 +109,10 @@ class Team:
 
     def share(self, n: int, most: int) -> int:
         """How many of n particles each task should take, so that all threads get as many tasks."""
+        most = min(most, max(SMALLEST_SHARE, int(MOST_STEPS / self._steps)))
+        least = min(SMALLEST_SHARE, max(SMALLEST_IF_LONG, int(FEWEST_STEPS / self._steps)))
         tasks = self._threads * max(1, -(-n // (self._threads * most)))
-        return min(most, max(SMALLEST_SHARE, -(-n // tasks)))
+        return min(most, max(least, -(-n // tasks)))
 
     def map(self, task: Callable[[int], Result], items: Sequence[int]) -> Iterator[Result]:
         """The results in order. The caller works too, so it never waits for a thread to wake."""
