@@ -7,12 +7,31 @@ from dataclasses import dataclass
 import numpy as np
 
 from rarebench.engine.bulk import FAR, take, take_in_place, within
+from rarebench.engine.layout import (
+    CLOCK,
+    ENDED,
+    ENDLESS,
+    FATE,
+    FAULTY,
+    HIGHEST,
+    PEAK,
+    RUNNING,
+    STATE,
+)
 
-# The columns of a particle, and the rows of a block of lanes. Any tallies follow the state.
-CLOCK, PEAK, FATE, STATE = range(4)
-# The values of FATE.
-RUNNING, ENDED, FAULTY, ENDLESS = range(4)
-HIGHEST = 1e300  # of the peaks that do not stand for the event
+__all__ = [
+    "CLOCK",
+    "ENDED",
+    "ENDLESS",
+    "FATE",
+    "FAULTY",
+    "HIGHEST",
+    "PEAK",
+    "RUNNING",
+    "STATE",
+    "Particles",
+    "joined",
+]
 
 
 @dataclass(frozen=True)

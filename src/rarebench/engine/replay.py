@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from rarebench.engine.fidelity import check_copies
-from rarebench.engine.particles import FATE, RUNNING
+from rarebench.engine.layout import FATE, RUNNING
 from rarebench.engine.walker import SCORE, Walker
 
 PATHS, STEPS = 8, 64  # the most in a rehearsal, and STEPS is the most in an audit too

@@ -14,6 +14,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 
 from rarebench.engine.recycling import Recycler
+from rarebench.engine.workers import Workers
 
 Result = TypeVar("Result")
 # A task's particles: fewer are not worth waking a thread for, unless their paths are long.
@@ -67,8 +68,6 @@ class Team:
     """
 
     def __init__(self, threads: int, runs: int = 1) -> None:
-        from rarebench.engine.workers import Workers  # which needs particles, which need a team
-
         self.cancelled = np.zeros(1, bool)  # an array, which compiled code can watch
         self._threads = 1 if runs == threads else threads
         self._steps = 1.0  # that a particle is likely to take

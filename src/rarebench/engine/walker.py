@@ -18,7 +18,7 @@ import numpy as np
 
 from rarebench.engine import chance
 from rarebench.engine.freezing import Freezer
-from rarebench.engine.particles import ENDED, HIGHEST, RUNNING
+from rarebench.engine.layout import ENDED, HIGHEST, RUNNING
 
 # A row is a clock, a peak, a fate, a tally, and these two, which spare many a thaw.
 SCORE, HEIGHT, WIDTH = 4, 5, 6
