@@ -38,7 +38,7 @@ GROWING = {
     "ams": (WALK, {}),
     "weighted_ensemble": (WALK, {}),
     "importance_sampling": (WALK, {}),
-    "sis": (WALK, {}),
+    "sis": (models.gaussian_walk(2.0, steps=3), {}),
 }
 
 
