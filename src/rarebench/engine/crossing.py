@@ -1,11 +1,25 @@
 """Continuous monitoring: how high the score went between the two ends of a step."""
 
+import math
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from rarebench.engine.compiler.expression import Expr, cast, maximum, rarely, select, sqrt, total
+from rarebench.engine.compiler.bounds import radius
+from rarebench.engine.compiler.expression import (
+    Expr,
+    cast,
+    maximum,
+    nodes_of,
+    rarely,
+    select,
+    sqrt,
+    substituted,
+    total,
+    value_of,
+)
 from rarebench.engine.compiler.gradient import gradient
+from rarebench.engine.compiler.loops import variable
 from rarebench.engine.streams import above_minus_log, minus_two_log
 
 Sparse = dict[int, Any]  # a vector without its constant zeros
@@ -63,7 +77,43 @@ def highest_score(
     part = (1 + maximum((top - a) / rise, -1)) / 2
     ridge = [x + part * (s - x) for x, s in zip(start, summit, strict=True)]
     on_ridge = cast(score(tuple(ridge[:-1]), ridge[-1]))
-    return _higher(rarely(wanted & (top - a < 0.9 * rise), _higher(on_ridge, top), top), b)
+    highest = _higher(rarely(wanted & (top - a < 0.9 * rise), _higher(on_ridge, top), top), b)
+    gain = _most_gain(score, start, end, spread, u)
+    return highest if gain is None else rarely(wanted & ~(b + gain < bar), highest, b)
+
+
+def _most_gain(
+    score: Callable[..., Any],
+    start: Sequence[Expr],
+    end: Sequence[Expr],
+    spread: Sequence[Sparse],
+    u: Expr,
+) -> Expr | None:
+    """A cheap bound on how far the summit and the ridge can score above the step's end.
+
+    With E = ln(1/u), they are off the chord by at most |σ| √(dt E / 2) ≤ |σ| √dt (E + 1) / √8.
+    """
+    push = above_minus_log(u, cast(8**-0.5)) + 8**-0.5
+    reaches = [
+        abs(y - x) + _length(row) * push if row else abs(y - x)
+        for x, y, row in zip(start, end, spread, strict=True)
+    ]
+    point, radii = ([variable(f"{name} {i}") for i in range(len(end))] for name in ("at", "by"))
+    there = cast(score(tuple(point[:-1]), point[-1]))
+    if len(nodes_of([there])) > 30 + 5 * len(point):
+        return None  # through many operations, the bound grows too loose to pay
+    bound = radius(there, dict(zip(map(id, point), radii, strict=True)))
+    if bound is None:
+        return None
+    return substituted([bound], zip([*point, *radii], [*end, *reaches], strict=True))[0]
+
+
+def _length(row: Sparse) -> Any:
+    """Or a bound on it."""
+    entries = list(map(cast, row.values()))
+    if all(entry.op == "constant" for entry in entries):
+        return math.hypot(*map(value_of, entries))
+    return total(map(abs, entries))
 
 
 def _higher(candidate: Expr, known: Expr) -> Expr:
