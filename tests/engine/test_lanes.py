@@ -2,12 +2,14 @@
 
 import math
 import re
+from unittest import mock
 
 import numpy as np
 import pytest
 from support import chain, diffusion
 
 import rarebench as rb
+from rarebench.engine import audit
 from rarebench.engine.processes import fastest_process
 from rarebench.engine.run import Run
 from rarebench.engine.threads import Team
@@ -53,3 +55,16 @@ def test_a_fault_is_shown_at_the_state_before_it(stride):
         for until in range(stride, 101, stride):
             run.advance(process, particles, until=until)
     assert 12 < float(re.match(r"step\(\(([\d.]+)", str(error.value))[1]) < 17
+
+
+def test_a_model_is_rehearsed_again_only_once_it_has_changed():
+    limit = [1e9]
+    model = chain(step=lambda x, t, z, u: (x[0] + z[0] + 0 * math.sqrt(limit[0] - x[0]),))
+    with mock.patch.object(audit, "_rehearse", wraps=audit._rehearse) as rehearsal:
+        for _ in range(2):
+            fastest_process(model)
+        assert rehearsal.call_count == 1
+    limit[0] = -1
+    for _ in range(2):
+        with pytest.raises(ValueError, match="math domain error"):
+            fastest_process(model)

@@ -1,6 +1,8 @@
 """Compares the compiled functions with plain Python, at states that paths really visit."""
 
-from collections import defaultdict
+import weakref
+from collections import defaultdict, deque
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,11 +11,14 @@ from rarebench.engine.compiler.staging import Staged
 from rarebench.engine.lanes import advance_lanes
 from rarebench.engine.particles import CLOCK, FATE, RUNNING, STATE
 from rarebench.engine.splitmix import GAMMA
+from rarebench.engine.threads import Pool
+from rarebench.models.kinds import Function
 
 if TYPE_CHECKING:
     from rarebench.engine.compiled import Compiled
 
 SAMPLE = 12
+_rehearsed: deque[list[weakref.ref[Any]]] = deque(maxlen=16)
 
 
 def audit(process: "Compiled", table: np.ndarray) -> None:
@@ -32,7 +37,19 @@ def audit(process: "Compiled", table: np.ndarray) -> None:
         staged.verify(arguments_list)
 
 
-def rehearse(process: "Compiled") -> None:
+def rehearse_once(process: "Compiled", importance: Function | None) -> None:
+    """A kernel stands for its whole graph, so a model that has changed since is rehearsed anew."""
+    parts = process.kernel, process.model, importance or process.model.score
+    for refs in list(_rehearsed):
+        if all(ref() is part for ref, part in zip(refs, parts, strict=True)):
+            return
+    with Pool(1) as pool:  # off the main thread, which must stay free for Ctrl-C
+        pool.submit(_rehearse, process).result()
+    with suppress(TypeError):  # some callables take no weak reference
+        _rehearsed.append([weakref.ref(part) for part in parts])
+
+
+def _rehearse(process: "Compiled") -> None:
     """Audits a few plain paths along their way, since a run sees only where they stop."""
     particles = process.start(SAMPLE, np.random.default_rng(0))
     watch, cancelled = process.watch(exact_peaks=False), np.zeros(1, bool)

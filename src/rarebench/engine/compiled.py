@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rarebench import checks
-from rarebench.engine.audit import audit, rehearse
+from rarebench.engine.audit import audit, rehearse_once
 from rarebench.engine.bulk import empty, in_parts
 from rarebench.engine.compiler.blocks import apply, columns
 from rarebench.engine.compiler.expression import BOOL, Expr, cast, is_finite, select
@@ -22,7 +22,7 @@ from rarebench.engine.particles import CLOCK, ENDED, FATE, FAULTY, PEAK, RUNNING
 from rarebench.engine.process import Measure, Process
 from rarebench.engine.stepping import finite_height, state_of, stepping_kernel
 from rarebench.engine.streams import Stream
-from rarebench.engine.threads import Pool, Team
+from rarebench.engine.threads import Team
 from rarebench.models.kinds import Function, Model
 
 CHUNK = 2**14  # the particles that a thread takes at a time
@@ -48,8 +48,7 @@ class Compiled(Process):
 
         self._begin, (self.kernel, self.plan) = self._begin_kernel(), self._advance_kernel()
         self._checks = itertools.count(1)
-        with Pool(1) as pool:  # off the main thread, which must stay free for Ctrl-C
-            pool.submit(rehearse, self).result()
+        rehearse_once(self, importance)
 
     def move(self, x: State, t: Expr, stream: Stream) -> tuple[State, Sequence[Any]]:
         """One step on symbolic numbers: the next state, and what it adds to each tally."""
@@ -88,6 +87,8 @@ class Compiled(Process):
         team: Team,
     ) -> Iterator[tuple[int, int]]:
         size, watch = team.share(len(particles), CHUNK), self.watch(exact_peaks)
+        if len(limits) == 1 and self.steps:  # so that no call takes more steps than are left
+            limits = np.minimum(limits, [math.inf, math.inf, self.steps])
 
         def advance_chunk(first: int) -> tuple[int, int]:
             part = slice(first, first + size)

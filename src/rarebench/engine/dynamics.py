@@ -61,11 +61,11 @@ class EulerSteps:
 
     def move(self, x: State, t: Expr, stream: Stream) -> State:
         z = [stream.normal() for _ in range(self.normals)]
-        y = self.mean(x, t)
-        for i, row in enumerate(self.spread(x, t)):
+        y = list(x)
+        for i, row in enumerate(self.spread(x, t)):  # first, so that it need not wait for the drift
             for j, sigma in row.items():
                 y[i] = multiply_add(sigma, z[j], y[i])
-        return tuple(y)
+        return tuple(multiply_add(b, self.tick, y[i]) for i, b in enumerate(self.drift(x, t)))
 
     def mean(self, x: State, t: Expr) -> list[Expr]:
         return [multiply_add(b, self.tick, x[i]) for i, b in enumerate(self.drift(x, t))]

@@ -159,7 +159,7 @@ def feed_lanes(
             waiting += 1
         seed(words, refilled ^ vacant)
         while vacant:  # close the gaps, so that ever fewer vectors are computed
-            lane, busy = 63 - np.int64(leading_zeros(vacant)), busy - 1
+            lane, busy = int(63 - np.int64(leading_zeros(vacant))), busy - 1
             vacant ^= ONE << np.uint64(lane)
             for row in range(width + DRAWS):
                 words_of(lanes, row)[lane] = words_of(lanes, row)[busy]
@@ -191,7 +191,7 @@ def feed_lanes(
             owner = np.int64(owners[lane])
             if cells[FATE * LANES + lane] >= FAULTY:
                 from_lane(lanes, lane, failed, 0, width)
-                return ~owner
+                return int(~owner)
             # An exact passage counts as a step, though its clock moves by less than one.
             span = cells[CLOCK * LANES + lane] - rows[owner * width + CLOCK]
             cost += span if span > 1 else 1.0

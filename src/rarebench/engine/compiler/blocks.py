@@ -50,7 +50,7 @@ def first_lanes(count: int) -> np.uint64:
 
 
 @register_jitable(_nrt=False, forceinline=True)
-def first_of(lanes: np.uint64) -> tuple[int, np.uint64]:
+def first_of(lanes: np.uint64) -> tuple[Any, np.uint64]:
     """The first of the lanes that have a bit, and the others."""
     return np.int64(trailing_zeros(lanes)), lanes & lanes - np.uint64(1)
 

@@ -273,11 +273,13 @@ def in_order(
             yield node
 
 
-def nodes_of(roots: Iterable[Expr]) -> list[Expr]:
+def nodes_of(
+    roots: Iterable[Expr], needs: Callable[[Expr], Iterable[Expr]] = lambda node: node.args
+) -> list[Expr]:
     """The whole graph, each node after its arguments."""
     nodes: dict[int, Expr] = {}
     for root in roots:
-        for node in in_order(root, nodes):
+        for node in in_order(root, nodes, needs):
             nodes[id(node)] = node
     return list(nodes.values())
 

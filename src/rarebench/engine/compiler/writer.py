@@ -6,7 +6,7 @@ wait. A line with PART in it is written once for each of them.
 
 import itertools
 import platform
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,11 +16,13 @@ from rarebench.engine.compiler import elementary
 from rarebench.engine.compiler.expression import BITS, BOOL, FLOAT, Expr, cast, in_order, nodes_of
 from rarebench.engine.compiler.loops import Loop
 from rarebench.engine.compiler.native import FEATURES
+from rarebench.engine.compiler.products import products_in
 
 LANES = 64
 HAS_MASKS = "+avx512f" in FEATURES  # elsewhere, a truth value is a word of all ones or all zeros
 VECTOR = 8 if HAS_MASKS else 4 if platform.machine().lower() in ("x86_64", "amd64") else 2
 MOST_PARTS = 4
+BAND = 5  # rows of a matrix at a time, whose sums fit in the registers
 WIDTH = MOST_PARTS * VECTOR  # the floats in a row of scratch memory
 LIVE = Expr("live", BOOL)
 PART = "#"
@@ -64,13 +66,12 @@ attributes #0 = {{
 """
 
 
-def _parts(roots: Sequence[Expr]) -> int:
+def _parts(nodes: Sequence[Expr]) -> int:
     """More parts hide the waits of a long chain, such as a polynomial. But they crowd the
     registers and take long to compile, and a large graph has enough independent work anyway."""
-    nodes = nodes_of(roots)
     calls = sum(node.op == "call" for node in nodes)
     size = len(nodes) + 30 * calls
-    if size < 400 and (calls or VECTOR != 4):  # AVX2 has half the registers of the others
+    if size < (400 if calls or VECTOR != 4 else 70):  # AVX2 has half the registers of the others
         return MOST_PARTS
     return 2 if size < 2500 else 1
 
@@ -85,12 +86,14 @@ class Writer:
         self.declarations: set[str] = set()
         self.values: dict[int, str] = {}
         self.results: dict[int, list[str]] = {}  # of each loop
-        self.expansions: dict[int, Expr] = {}
+        self.expansions: dict[int, Expr] = {}  # what is written in place of a node
         self.names = (f"v{i}" for i in itertools.count())
         self.block, self.turn_rows = "group", "ptr %lanes"
 
     def kernel(self, stores: Mapping[int, Expr], live: Expr) -> str:
-        self.parts = range(_parts([*stores.values(), live]))
+        roots = [*stores.values(), live]
+        self.expansions = products_in(roots)
+        self.parts = range(_parts(self.nodes(roots)))
         # The lanes whose results will be used.
         self.wanted = self.values[id(LIVE)] = self.unpacked("i64 %later")
         values = [self.value(node) for node in stores.values()]
@@ -107,6 +110,14 @@ class Writer:
             declarations="\n".join(sorted(self.declarations)),
         )
 
+    def nodes(self, roots: Sequence[Expr]) -> list[Expr]:
+        """Those that will be written, with a call as one."""
+
+        def arguments(node: Expr) -> Sequence[Expr]:
+            return (self.expansions[id(node)],) if id(node) in self.expansions else node.args
+
+        return nodes_of(roots, arguments)
+
     def value(self, root: Expr) -> str:
         for node in in_order(root, self.values, self.needs):
             self.values[id(node)] = self.write(
@@ -115,11 +126,11 @@ class Writer:
         return self.values[id(root)]
 
     def needs(self, node: Expr) -> Sequence[Expr]:
+        if node.op == "call" and id(node) not in self.expansions:
+            self.expansions[id(node)] = elementary.expand(node.detail, *node.args)
+        if id(node) in self.expansions:
+            return (self.expansions[id(node)],)
         match node.op:
-            case "call":
-                if id(node) not in self.expansions:
-                    self.expansions[id(node)] = elementary.expand(node.detail, *node.args)
-                return (self.expansions[id(node)],)
             case "rarely":
                 return node.args[:2]
             case "loop":
@@ -127,6 +138,8 @@ class Writer:
         return node.args
 
     def write(self, node: Expr, *args: str) -> str:
+        if id(node) in self.expansions:
+            return args[0]
         kind = _vector(node.kind)
         match node.op:
             case "constant":
@@ -137,8 +150,8 @@ class Writer:
                 return self.load(kind, self.turn_rows, node.detail * LANES)
             case "parameter":
                 return self.broadcast(FLOAT, "ptr %parameters", node.detail)
-            case "call":
-                return args[0]
+            case "product":
+                return self.product(node.detail, args)
             case "select" if not HAS_MASKS and node.args[2] is cast(0):  # cheaper than a blend
                 bits = self.assign(_vector(BITS), f"bitcast {args[1]} to {_vector(BITS)}")
                 bits = self.assign(_vector(BITS), f"and {bits}, {_name(args[0])}")
@@ -274,20 +287,31 @@ class Writer:
         return self.assign(kind, f"phi {kind} {ways}")
 
     def loop(self, node: Expr, turns: str, *starts: str) -> str:
-        loop, origin = Loop.of(node), self.block
+        loop = Loop.of(node)
         if loop.turns is cast(1):
             self.results[id(node)] = self.turn(loop, starts, self.turn_rows)
             return ""
-        head, done, turn = itertools.islice(self.names, 3)
         count = self.assign(FLOAT, f"extractelement {self.each_part(turns)[0]}, i32 0")
+
+        def body(turn: str, values: Sequence[str]) -> list[str]:
+            shift = self.assign(BITS, f"mul {turn}, {loop.stride * LANES}")
+            return self.turn(loop, values, self.offset(self.turn_rows, shift))
+
         count = self.assign(BITS, f"fptosi {count} to i64")
+        self.results[id(node)] = self.repeat(count, starts, body)
+        return ""
+
+    def repeat(
+        self, count: str, starts: Sequence[str], body: Callable[[str, Sequence[str]], list[str]]
+    ) -> list[str]:
+        """A loop of at least one turn. `body` gives the next values from the turn and the last."""
+        origin, (head, done, turn) = self.block, itertools.islice(self.names, 3)
         self.lines.append(f"br label %{head}")
         self.label(head)
         top = len(self.lines)
 
         inner = [f"{_kind(start)} %{next(self.names)}.{PART}" for start in starts]
-        shift = self.assign(BITS, f"mul i64 %{turn}, {loop.stride * LANES}")
-        ends = self.results[id(node)] = self.turn(loop, inner, self.offset(self.turn_rows, shift))
+        ends = body(f"i64 %{turn}", inner)
         taken = self.assign(BITS, f"add i64 %{turn}, 1")
         more = self.assign(BOOL, f"icmp slt {taken}, {_name(count)}")
         self.lines.append(f"br {more}, label %{head}, label %{done}")
@@ -300,7 +324,7 @@ class Writer:
             for v, a, b in joins
         )
         self.label(done)
-        return ""
+        return ends
 
     def turn(self, loop: Loop, values: Sequence[str], rows: str) -> list[str]:
         """Writes a loop's body, which sees nothing that was computed outside it."""
@@ -310,6 +334,37 @@ class Writer:
         ends = [self.value(end) for end in loop.ends]
         self.values, self.wanted, self.turn_rows = outside
         return ends
+
+    def product(self, matrix: bytes, vector: tuple[str, ...]) -> str:
+        """Returns the room that holds the matrix times the vector. A band of rows is summed at
+        once, so that each entry of the vector is read once for all of them."""
+        kind, size = _vector(FLOAT), len(vector)
+        entries = np.frombuffer(matrix, np.uint64).reshape(-1, size)
+        bands = np.pad(entries, [(0, -len(entries) % BAND), (0, 0)]).reshape(-1, BAND, size)
+        table = self.offset("ptr @constants", len(self.constants))
+        self.constants += bands.swapaxes(1, 2).ravel().tolist()
+        inputs, outputs = self.spill(vector, size), self.spill((), len(bands) * BAND)
+
+        def rows_from(room: str, turn: str, floats: int) -> str:
+            return self.offset(room, self.assign(BITS, f"mul {turn}, {floats}"))
+
+        def sum_band(band: str, _: Sequence[str]) -> list[str]:
+            def add_column(column: str, sums: Sequence[str]) -> list[str]:
+                entry = self.load(kind, rows_from(inputs, column, WIDTH), 0)
+                factors = rows_from(rows_from(table, band, size * BAND), column, BAND)
+                fused = f"llvm.fmuladd.v{VECTOR}f64"
+                return [
+                    self.invoke(kind, fused, self.broadcast(FLOAT, factors, row), entry, total)
+                    for row, total in enumerate(sums)
+                ]
+
+            sums = self.repeat(f"i64 {size}", [f"{kind} zeroinitializer"] * BAND, add_column)
+            for row, total in enumerate(sums):
+                self.store(total, rows_from(outputs, band, BAND * WIDTH), row * WIDTH)
+            return []
+
+        self.repeat(f"i64 {len(bands)}", [], sum_band)
+        return outputs
 
     def lookup(self, table: bytes, index: str) -> str:
         floats, pointers = _vector(FLOAT), _vector("ptr")
