@@ -65,6 +65,19 @@ def _each(value: float) -> ir.Constant:
     return ir.Constant(_FLOATS if isinstance(value, float) else _WORDS, [value] * GROUP)
 
 
+def _folded(code: ir.IRBuilder, words: ir.Value) -> ir.Value:
+    """The union of a vector's two halves."""
+    half = words.type.count // 2
+    kind = ir.VectorType(ir.IntType(32), half)
+    halves = (ir.Constant(kind, [*range(first, first + half)]) for first in (0, half))
+    return code.or_(*(code.shuffle_vector(words, words, places) for places in halves))
+
+
+def _sign_bits(code: ir.IRBuilder, words: ir.Value) -> ir.Value:
+    negative = code.icmp_signed("<", words, ir.Constant(words.type, None))
+    return code.zext(code.bitcast(negative, ir.IntType(words.type.count)), _WORD)
+
+
 @intrinsic
 def _draw_words(_: Any, cells: Any, first: Any, count: Any) -> Any:
     """For a group of lanes. It is written on explicit vectors, as kernels are."""
@@ -112,7 +125,13 @@ def _make_normals(_: Any, cells: Any, first: Any, table: Any) -> Any:
         one_to_two = code.bitcast(code.or_(fractions, _each(ONE_BITS)), _FLOATS)
         normals = code.fmul(code.fsub(one_to_two, _each(1.5)), scales)
         code.store(code.bitcast(normals, _WORDS), group, align=8)
-        missed = code.icmp_signed("<", code.bitcast(scales, _WORDS), _each(0))
-        return code.zext(code.bitcast(missed, ir.IntType(GROUP)), _WORD)
+
+        # Few groups miss, and to learn that is cheaper than to gather the bits.
+        signs, missed = code.bitcast(scales, _WORDS), cgutils.alloca_once(code, _WORD)
+        some = _sign_bits(code, _folded(code, _folded(code, signs)))
+        code.store(_WORD(0), missed)
+        with code.if_then(code.icmp_unsigned("!=", some, _WORD(0)), likely=False):
+            code.store(_sign_bits(code, signs), missed)
+        return code.load(missed)
 
     return numba.uint64(cells, numba.int64, table), generate
