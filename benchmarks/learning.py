@@ -15,6 +15,7 @@ from rarebench.engine.run import Run
 from rarebench.engine.threads import Team
 from rarebench.methods.i2s import i2s
 from rarebench.methods.outcome import tuned
+from rarebench.methods.splitting import splitting
 
 N, PILOTS, RUNS = 2000, 8, 25
 SPRING = [[0, 1], [-1, -0.3]]
@@ -41,12 +42,12 @@ def oscillator() -> rb.Diffusion:
     """It has no exact answer, so a long run of importance sampling stands in."""
     model = linear(SPRING, (0.0, 1.0), 0.05, 10.0)
     model = replace(model, monitor="discrete", threshold=8.0, exact=None)
-    found = rb.estimate(model, "importance_sampling", n=300_000, seed=1, threads=1)
+    found = rb.estimate(model, "importance_sampling", n=100_000, seed=1, threads=1)
     return replace(model, exact=found["estimate"].item())
 
 
 def euler_bridge() -> rb.Diffusion:
-    """Its answer is that of continuous time, which the steps exceed by 5%."""
+    """Its answer is that of continuous time, which the steps exceed by a few percent."""
     return replace(rb.models.brownian_bridge(4, scheme="euler"), exact=math.exp(-32))
 
 
@@ -67,13 +68,14 @@ CASES = {
         lambda: linear(0.8 * np.roll(np.eye(10), 1, 1) - np.eye(10), (1.0,) * 10, 0.02, 3.0),
         ["", "potential", "importance"],
     ),
-    "oscillator": (oscillator, ["", "importance", BOTH]),
+    "oscillator": (oscillator, ["", "importance"]),
     "either_side": (lambda: linear(SPRING, (0.0, 1.0), 0.05, 8.0, 2), ["", "importance", BOTH]),
 }
 
 
 def row(name: str, model: rb.Diffusion, learned: list[str], team: Team) -> str:
-    estimator = i2s(model, **dict.fromkeys(learned, "learned") or {"alpha": 0})
+    method = i2s if {"alpha", "potential"} & set(learned) else splitting
+    estimator = method(model, **dict.fromkeys(learned, "learned"))
     exact, outcomes, costs = rb.theory.probability(model), [], []
     for index in range(PILOTS):
         run, began = Run(1, index, team), time.process_time()

@@ -36,6 +36,12 @@ def test_the_page_on_auto():
     assert example["checked"]["time_step_error"].item() == pytest.approx(-0.126, abs=0.045)
 
 
+def test_the_page_on_learning():
+    example = run_examples("docs/learning.md")
+    for name, exact in (("steered", 1.266e-14), ("scored", 5.457e-12)):
+        assert example[name]["estimate"].item() == pytest.approx(exact, rel=0.25, abs=0)
+
+
 def test_the_page_on_models():
     example = run_examples("docs/models.md")
     assert example["paths"]["state"].shape == (5, 1001, 2)

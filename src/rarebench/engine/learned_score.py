@@ -21,7 +21,7 @@ from rarebench.engine.stepping import state_of, stream_of
 from rarebench.models.kinds import Model
 from rarebench.models.switching import SwitchingDiffusion
 
-UNITS = 12
+UNITS = 16
 TIME, SCORE, COORDINATES = range(3)  # the inputs. A flag for each mode follows the coordinates.
 
 

@@ -16,6 +16,7 @@ STRIDE = 0.07  # how far a path should move in a round, as a part of the ensembl
 MOST_ENDED = 0.3  # the part of the paths that may end in a round
 MOST_VARIANCE = 2.0  # of the change of a path's height in a round
 TOO_RARE = 10.0  # cells that are rarer than the event by this log factor are left
+TEMPER = 0.25  # cells get paths by this power of their promise, lest a lesser way be starved
 BAND = 1.5  # its width, in the log of the chance
 UNDER_START = 4.0  # no level lies far under the log chance from the start
 
@@ -89,8 +90,8 @@ def _allotted(
     if process.parameters.any():
         # As in splitting, each band of heights is worth as many paths as any other.
         bands = np.unique((promises - masses) // BAND, return_inverse=True)[1]
-        by_band = shares(promises / 2 - log_sums_by(bands, promises / 2)[bands])
-        portions = 0.25 * portions + 0.25 * shares(promises / 2) + 0.5 * by_band
+        by_band = shares(TEMPER * promises - log_sums_by(bands, TEMPER * promises)[bands])
+        portions = 0.25 * portions + 0.25 * shares(TEMPER * promises) + 0.5 * by_band
     with np.errstate(divide="ignore"):
         return log_promises + (np.log(portions) - promises)[cells]
 

@@ -20,7 +20,7 @@ from rarebench.models.kinds import Model, Simulator
 MOST_SWEEPS = 5  # before the last
 AGREEMENT = 2.0  # between the logs of two sweeps' estimates
 ROWS = 30_000  # the moves to which the last network is fitted
-STEPS = (5, 2, 2, 2, 3)  # of least squares, between which the targets are renewed
+STEPS = (8, 3, 3, 3, 6)  # of least squares, between which the targets are renewed
 MOST_INPUTS = 40
 
 Method = TypeVar("Method", bound=Callable[..., Estimator])
@@ -83,8 +83,8 @@ def _taught(run: Run, process: LearnedScore, moves: Moves, most_rows: int) -> Le
 
 def _size(model: Model, n: int, pilot: int | None) -> int:
     """Without a horizon all the rounds share their cells, so fewer paths fill them."""
-    usual = 1600 if model.horizon else 800
-    return max(int(pilot), 100) if pilot else min(max(usual, n // 20), 4 * usual)
+    usual = 3200 if model.horizon else 800
+    return max(int(pilot), 100) if pilot else min(max(usual, n // 20), 3 * usual)
 
 
 def _objection(model: Model) -> str | None:
