@@ -18,6 +18,7 @@ from rarebench.engine.threads import Team
 Result = TypeVar("Result")
 BLOCK = 2**10  # entries that a loop can pass over several times in the fastest cache
 PART = 2**16  # fewer entries are not worth waking a thread for
+NEAR = 2**15  # more entries than this are seldom in a core's own cache
 FAR = 2**19  # more entries than this are seldom in any cache
 # In a signature, arrays that are only read.
 VALUES = "Array(float64, 1, 'C', readonly=True)"
@@ -84,7 +85,7 @@ def _gather(table: np.ndarray, indices: np.ndarray, taken: np.ndarray) -> bool:
     """Stops at an index that is not from 0 to the last row."""
     (n, width), source, target = table.shape, cells_of(table), cells_of(taken)
     # Selection draws at random within one block after another. The processor cannot foresee that.
-    reads_ahead = table.size > FAR and len(indices) > 1 and abs(indices[1] - indices[0]) < BLOCK
+    reads_ahead = table.size > NEAR and len(indices) > 1 and abs(indices[1] - indices[0]) < BLOCK
     for j in range(len(indices)):
         i = indices[j]
         if np.uint64(i) >= np.uint64(n):
