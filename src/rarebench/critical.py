@@ -15,6 +15,7 @@ from rarebench.engine.run import Run
 from rarebench.engine.threads import Pool, Team, available_threads
 from rarebench.engine.weights import effective_size, shares
 from rarebench.estimation import DEFAULT_N, check_request
+from rarebench.methods import RUN_OPTIONS
 from rarebench.methods.fixed_effort import FixedEffort
 from rarebench.methods.history import History
 from rarebench.methods.outcome import tuned
@@ -40,6 +41,8 @@ def trajectories(
     n, most, seed = checks.whole("n", n), checks.whole("paths", paths), checks.seed(seed)
     threads = available_threads() if threads is None else checks.whole("threads", threads)
     check_dynamic(model)
+    if given := [name for name in RUN_OPTIONS if options.get(name)]:
+        raise ValueError(f"trajectories makes one run of n particles: leave {given[0]} out")
     method = "splitting" if method == "auto" else method
     estimator = check_request(model, method, options)
     at_levels = method in ("splitting", "i2s") or (

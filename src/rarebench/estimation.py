@@ -30,6 +30,7 @@ from rarebench.methods.outcome import Estimator
 from rarebench.methods.suitability import Unsuitable, objection
 from rarebench.methods.users.method import Method, find_method
 from rarebench.models.kinds import Function, Model, Simulator, check_model
+from rarebench.models.static import Static
 from rarebench.replication import Replicate, replicate_all
 from rarebench.statuses import advice
 
@@ -156,6 +157,9 @@ def _estimator(model: Model, method: Method, options: Mapping[str, Any]) -> Esti
     common = {name: value for name, value in options.items() if name not in own}
     half_step = checks.flag("half_step", common.pop("half_step", False))
     goal = goal_of(model, own.get("max_calls") if model.monitor == "static" else None, **common)
+    # Calls may be dear, so even a pilot must fit. That would stunt batches whose points recur.
+    if isinstance(model, Static) and common.get("max_cost") and not model._space.is_discrete:
+        own["max_calls"] = int(goal.max_cost)
 
     def pursuing(model: Model, goal: Goal) -> Estimator:
         estimator = version_for(model, method)(model, **own)

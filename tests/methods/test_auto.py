@@ -14,7 +14,7 @@ from support import assert_unbiased, chain, diffusion, ornstein_uhlenbeck, seede
 import rarebench as rb
 from rarebench import models
 from rarebench.cli import main
-from rarebench.engine.run import Run
+from rarebench.engine.run import BudgetSpent, Run
 from rarebench.engine.threads import Team
 from rarebench.methods.auto import whole_paths
 from rarebench.methods.auto.contest import Contest
@@ -189,6 +189,54 @@ def test_max_calls_holds_over_all_the_methods_and_their_errors_add_up(max_calls)
     assert run["errors"] == np.isnan(values).sum()
 
 
+def test_max_cost_holds_for_a_static_models_first_batch():
+    run = one_run(rb.Static(inputs=[stats.norm()], score=lambda x: x[0], threshold=2), max_cost=600)
+    assert run["cost"] <= 600
+    assert run["ci_low"] < stats.norm.sf(2) < run["ci_high"]
+
+
+@pytest.mark.parametrize("method", ["auto", "crude", "importance_sampling", "cross_entropy"])
+def test_a_budget_ends_although_recurring_points_cost_nothing(method):
+    dice = [stats.randint(1, 7)] * 4
+    model = rb.Static(inputs=dice, score=lambda x: x.sum(axis=1), threshold=24, vectorized=True)
+    run = one_run(model, method, max_cost=20_000)
+    assert run["cost"] <= 20_000 + 6**4  # the most that one block can cost
+    assert one_run(model, method, rtol=0.01, max_calls=20_000)["cost"] <= 20_000
+    error = (run["log_ci_high"] - run["log_estimate"]) / 1.96
+    assert abs(run["log_estimate"] + math.log(6**4)) < 4 * error < 0.5
+
+
+def test_crude_goes_on_while_its_largest_batches_have_no_hit():
+    model = rb.Static(
+        inputs=[stats.norm()], score=lambda x: x[:, 0], threshold=4.8, vectorized=True
+    )
+    assert_meets(one_run(model, "crude", rtol=0.7), stats.norm.sf(4.8), 0.7)
+
+
+def test_the_end_of_the_budget_is_no_failure_of_subset_on_whole_paths():
+    run = Run(1, 0, Team(1))
+    run.max_cost = 100
+    with pytest.raises(BudgetSpent):
+        whole_paths.subset(chain(**SUDDEN))(run, 1000)
+
+
+def test_batches_of_a_model_with_many_inputs_fit_in_memory():
+    sizes = []
+
+    def estimator(run, n):
+        sizes.append(n)
+        return made_up("any", 1, 1).build()(run, n)
+
+    model = rb.Static(inputs=[stats.norm()] * 2000, score=sum, threshold=1)
+    Contest(model, [Entrant("any", lambda: estimator)], Goal(rtol=0.005))(Run(1, 0, Team(1)), 1000)
+    assert 8 * 2000 * max(sizes) < 2**28 < 8 * 2000 * sum(sizes)
+
+
+def test_trajectories_take_no_tolerance():
+    with pytest.raises(ValueError, match="leave rtol out"):
+        rb.trajectories(chain(), rtol=0.1)
+
+
 def made_up(name, mean, variance, shifts=False, price=0, status="ok"):
     """A method whose runs are log-normal, and cost one step a particle."""
 
@@ -243,6 +291,19 @@ def test_a_way_that_both_the_tilt_and_the_score_hide_is_found():
     law, y = stats.norm(scale=math.sqrt(10)), np.linspace(-25, 15, 400_000, endpoint=False)
     by_first = law.pdf(y) @ law.sf(np.log(np.exp(15) - np.exp(3 * (y - 10)))) * (y[1] - y[0])
     assert_meets(one_run(model, rtol=0.1), by_first + law.sf(15), 0.1)
+
+
+def test_a_winner_that_fails_in_the_last_run_gives_way():
+    def fragile(run, n):
+        if n == 5000:
+            raise ValueError("the state is NaN")
+        return made_up("tilt", 1e-6, 1).build()(run, n)
+
+    entrants = [made_up("plain", 1e-6, 10), Entrant("tilt", lambda: fragile, shifts=True)]
+    outcome = Contest(chain(), entrants, explains=True)(Run(1, 0, Team(1)), 5000)
+    assert outcome.is_sound
+    assert outcome.records["chosen"][1] == "plain"
+    assert "tilt failed (the state is NaN)" in outcome.records["reason"][1].item()
 
 
 def test_a_dear_pilot_is_not_made_for_nothing_and_a_failed_one_is_named():

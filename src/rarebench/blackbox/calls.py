@@ -14,7 +14,7 @@ import numpy as np
 from rarebench import checks
 from rarebench.blackbox.program import Program, ProgramError
 from rarebench.blackbox.store import Store
-from rarebench.engine.run import Run
+from rarebench.engine.run import BudgetSpent, Run
 from rarebench.models.static import Static
 
 MEMORY = 2**28  # bytes of points that a run remembers
@@ -43,7 +43,7 @@ class Calls:
     def __init__(self, box: BlackBox, run: Run, expected: float) -> None:
         run.expect(min(expected, box.max_calls))
         self.model, self._box, self._run = box.model, box, run
-        self._limit = box.max_calls
+        self._began, self._limit = run.cost, box.max_calls
         self._on_error = self.model.on_error
         self.drawn = 0  # points asked for, which is more than the cost if some recur
         self.ran_out = False  # set by a method that had to stop early
@@ -59,8 +59,9 @@ class Calls:
 
     @contextmanager
     def holding_back(self, share: float) -> Iterator[None]:
-        """Keeps a share of the budget from a pilot."""
-        self._limit = float(np.ceil(self._box.max_calls * (1 - share)))
+        """Keeps a share of the budget from a pilot: of what other methods have left."""
+        budget = self._box.max_calls - self._began
+        self._limit = self._began + float(np.ceil(budget * (1 - share)))
         yield
         self._limit = self._box.max_calls
 
@@ -162,6 +163,8 @@ class Calls:
             raise CancelledError
         try:
             values = self.model.score(x.copy())
+        except BudgetSpent:  # in a score that simulates paths
+            raise
         except Exception as error:
             # No one point can be blamed or counted without calling the others again.
             raise ValueError(

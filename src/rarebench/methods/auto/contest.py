@@ -22,7 +22,7 @@ from rarebench.models.kinds import Model, Simulator
 
 TRIAL = 100, 1000  # the least and the most particles in a first batch
 GROWTH, LEAP = 4, 30  # the most from one batch to the next: while in doubt, and otherwise
-BATCH_BYTES = 2**28
+BATCH_BYTES, PYTHON_BATCH = 2**28, 2**17
 USUAL_RTOL, ENDLESS_RTOL = 0.1, 1e-4  # what is aimed at with no goal, and with a budget alone
 # Doubts that more particles do not answer, each with the number of batches that show it.
 LASTING = {"missed_ways": 2, "unsettled": 1, "exploded": 1, "no_interval": 1, "out_of_calls": 1}
@@ -58,8 +58,8 @@ class _Race:
         self.trial = min(max(n, TRIAL[0]), TRIAL[1])
         tuning = self.trial if contest.explains else n
         self.field = [Series(entrant, run, self.meter, tuning) for entrant in contest.entrants]
-        most = BATCH_BYTES // memory.of_particles(1, model) if self.is_compiled else 2**17
-        self.largest = max(n, most)
+        most = BATCH_BYTES // memory.of_particles(1, model)
+        self.largest = max(n, self.trial, most if self.is_compiled else min(most, PYTHON_BATCH))
         self.unit = self.checking = 0.0  # the first entrant's first effort, and that of the check
 
     def outcome(self) -> Outcome:
@@ -71,11 +71,16 @@ class _Race:
         is_spent = self._race()
         if not first.batches:
             return self._told(NOTHING, None)
+        return self._concluded(is_spent)
+
+    def _concluded(self, is_spent: bool) -> Outcome:
         best = self._best(is_spent)
         witness = self._witness(best)
         if not self.goal.is_set:  # afresh, since the batches that won the choice may be lucky ones
             best.batches.clear()
-            best.draw(self.n)
+            self._draw(best, self.n)
+            if best.failure:
+                return self._concluded(is_spent)
         interval = best.outcome.interval._replace(status=self._status(best, witness, is_spent))
         return self._told(replace(best.outcome, interval=interval), best, witness)
 
@@ -169,6 +174,8 @@ class _Race:
         if outcome.log_estimate == -math.inf and (self.contest.explains or outcome.stalled_at):
             is_lost = outcome.stalled_at is not None and series is not self.field[0]
             limit = 0 if is_lost else min(limit, max(self.n, 10 * TRIAL[1]))
+        elif outcome.log_estimate == -math.inf and math.isfinite(outcome.interval.log_high):
+            return len(series.batches) < PATIENCE  # plain draws add up, however they are batched
         is_patient = series.effort < PATIENCE * self.unit / GROWTH or not self.contest.explains
         shown = Counter(batch.outcome.interval.status for batch in series.batches)
         is_lasting = any(shown[status] >= count for status, count in LASTING.items())
@@ -179,7 +186,12 @@ class _Race:
         return self.largest if self.goal.is_set else self.n
 
     def _is_done(self, leader: Series) -> bool:
-        return not self.goal.is_set or (leader.is_confirmed and leader.error <= self.target)
+        goal, last = self.goal, leader.batches[-1]
+        # Once all the points of discrete inputs are known, no budget of calls would ever run out.
+        is_free = last.n >= self.largest and not last.usage.cost
+        is_endless = is_free and not goal.rtol and goal.max_seconds == math.inf
+        is_met = leader.is_confirmed and (leader.error <= self.target or is_endless)
+        return is_met or not goal.is_set
 
     def _outlook(self, series: Series, error: float) -> float:
         """The further effort that the series is likely to need for that error."""

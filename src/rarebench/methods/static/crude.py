@@ -28,7 +28,8 @@ def crude(
     box = BlackBox(model, max_calls, store, trust_store)
 
     def estimator(run: Run, n: int) -> Outcome:
-        calls, n = Calls(box, run, n), int(min(n, box.max_calls))
+        calls = Calls(box, run, n)
+        n = int(min(n, calls.left))
         kept, scores = np.empty((0, model.dimension)), []
         for size in batches(n, model.dimension):
             z = standard_normal(run.rng, (size, model.dimension))
