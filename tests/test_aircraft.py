@@ -103,8 +103,8 @@ def test_hybrid_routes_agree_with_the_quadrature():
 
 def test_crossing_routes_agree_with_crude_monte_carlo_at_1e_4():
     model = crossing_routes(7.05, horizon=1)
-    crude = rb.estimate(model, "crude", n=150_000, replicates=20, seed=1, threads=1)
-    split = rb.estimate(model, "splitting", n=2000, replicates=20, seed=1, threads=1)
+    crude = rb.estimate(model, "crude", n=150_000, replicates=40, seed=1, threads=1)
+    split = rb.estimate(model, "splitting", n=2000, replicates=40, seed=1, threads=1)
     assert 0.5e-4 < assert_agree(split, crude, precision=0.1) < 3e-4
 
 

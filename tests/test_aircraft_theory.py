@@ -37,7 +37,7 @@ def test_the_switching_diffusions_reference_figures(threshold, expected):
     ],
 )
 def test_the_model_is_the_one_that_the_theory_solves(model):
-    runs = rb.estimate(model, "crude", n=10_000, replicates=20, seed=1, threads=1)
+    runs = rb.estimate(model, "crude", n=10_000, replicates=60, seed=1, threads=1)
     assert_unbiased(runs, theory.probability(model), precision=0.015)
 
 

@@ -87,7 +87,7 @@ def test_entrances_count_by_weight(runs):
     np.testing.assert_allclose(heights - base, 0.9 * mass / mass.max(), atol=1e-12)
     points = states.collections[0].get_offsets()[-250:]
     mean = last.entrance_weight @ last.entrance_state
-    np.testing.assert_allclose(points.mean(axis=0), mean, rtol=0.05)
+    assert (abs(points.mean(axis=0) - mean.values) < 4 * points.std(axis=0) / 250**0.5).all()
     assert rb.plot.entrances(runs, 1).axes[1].get_xlabel() == "entrance time"
 
 

@@ -52,7 +52,7 @@ def ips_variance(model, log_potential, **options):
 )
 def test_the_variance_is_that_of_real_runs(model, method, options):
     n = 1000
-    runs = rb.estimate(model, method, n=n, replicates=800, seed=1, threads=1, **options)
+    runs = rb.estimate(model, method, n=n, replicates=1600, seed=1, threads=1, **options)
     squares = n * (runs["estimate"].values / theory.probability(model) - 1) ** 2
     expected = theory.relative_variance(model, method, **options)
     assert stats.sem(squares) < 0.07 * expected

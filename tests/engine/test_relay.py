@@ -134,8 +134,10 @@ def test_a_users_plain_python_stays_in_this_process(forks):
 
 
 ENDLESS = """
-import os, time
+import os, signal, time
 from rarebench.engine.relay import Relay
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background jobs ignore it
 
 def task(k):
     os.write(1, b"begun\\n")

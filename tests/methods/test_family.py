@@ -58,7 +58,7 @@ def test_rare_events(case, method):
 @pytest.mark.parametrize("case", AWKWARD)
 def test_awkward_models(case, method):
     model, exact = AWKWARD[case]
-    assert_unbiased(rb.estimate(model, method, n=10_000, replicates=40, seed=1), exact, 0.015)
+    assert_unbiased(rb.estimate(model, method, n=10_000, replicates=80, seed=1), exact, 0.015)
 
 
 @pytest.mark.parametrize(

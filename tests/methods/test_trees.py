@@ -57,9 +57,9 @@ def test_the_stack_holds_two_batches_a_level_at_most(method, options, monkeypatc
     monkeypatch.setattr(trees, "BATCH", 32)
     levels = [1, 1.5, 2, 2.5]
     runs = rb.estimate(
-        ornstein_uhlenbeck(2.5), method, n=300, seed=1, levels=levels, factor=8, **options
+        ornstein_uhlenbeck(2.5), method, n=600, seed=1, levels=levels, factor=8, **options
     )
-    assert runs["estimate"].item() * 300 * 8**3 > 2 * 32 * len(levels)  # the hits alone are more
+    assert runs["estimate"].item() * 600 * 8**3 > 2 * 32 * len(levels)  # the hits alone are more
     assert 32 < runs["most_held"].item() <= 2 * 32 * len(levels)
 
 

@@ -105,6 +105,8 @@ class Team:
         self._pool.shutdown()
         self.workers.close()
         self.recycler = Recycler()
+        if getattr(_this_thread, "team", None) is self:
+            del _this_thread.team
 
     def share(self, n: int, most: int) -> int:
         """How many of n particles each task should take, so that all threads get as many tasks."""
