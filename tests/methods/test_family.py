@@ -51,7 +51,7 @@ AWKWARD = {
 @pytest.mark.parametrize("case", RARE)
 def test_rare_events(case, method):
     model, exact = RARE[case]
-    assert_unbiased(rb.estimate(model, method, n=2000, replicates=50, seed=1), exact, 0.07)
+    assert_unbiased(rb.estimate(model, method, n=2000, replicates=100, seed=1), exact, 0.05)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -208,6 +208,10 @@ def test_both_ways_to_the_event_are_found(model, exact, method):
     assert_right(model, exact, method, precision=0.06)
 
 
+def test_a_pilot_that_two_sides_hold_still_tries_each():
+    assert_right(HIDDEN, 2 * tail(7), runs=12)
+
+
 @pytest.mark.parametrize(
     ("score", "method"),
     [

@@ -33,7 +33,10 @@ class Ways(NamedTuple):
 
 
 def learn_ways(run: Run, family: LearnedTilt) -> Ways:
-    firsts = [_by_turns(run, family.climbing(k)) for k in range(family.pieces_of.count)]
+    firsts = [
+        [part for pilot in _by_turns(run, family.climbing(k)) for part in _unstalled(run, pilot)]
+        for k in range(family.pieces_of.count)
+    ]
     guesses = np.array([max(pilot.log_guess for pilot in pilots) for pilots in firsts])
     if not (kept := np.flatnonzero(guesses > guesses.max() + NEGLIGIBLE).tolist()):
         return Ways(max(firsts, key=lambda pilots: pilots[0].stalled_at or 0))
@@ -66,6 +69,12 @@ def _by_turns(run: Run, family: LearnedTilt) -> list[Pilot]:
     if _matters(lesser, greater):
         return halves
     return [greater._replace(region=Region())]
+
+
+def _unstalled(run: Run, pilot: Pilot) -> list[Pilot]:
+    """Pushes towards two opposite sides can cancel, and leave a pilot where it began."""
+    assert pilot.family
+    return [pilot] if pilot.stalled_at is None else _halved(run, pilot.family, pilot)
 
 
 def _by_sides(run: Run, whole: Pilot) -> Ways:
@@ -101,7 +110,7 @@ def _matters(other: Pilot, pilot: Pilot) -> bool:
 def _halved(run: Run, family: LearnedTilt, whole: Pilot) -> list[Pilot]:
     """A tilt that serves two sides at once, and poorly, gives way to one for each."""
     assert whole.last
-    if not is_good(whole.last):
+    if len(whole.last.ends) and (whole.stalled_at is not None or not is_good(whole.last)):
         for side in _sides(family, whole):
             if LOST <= side(whole.last.ends).mean() <= 0.5:
                 halves = [learn(run, family, whole.region.within(side, s)) for s in (True, False)]
