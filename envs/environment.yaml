@@ -15,7 +15,7 @@ dependencies:
   - llvmlite
   - matplotlib-base
   - netcdf4
-  - numba
+  - numba<0.69
   - numpy>=2
   - pandas
   - psutil
